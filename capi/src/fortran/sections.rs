@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use throng_mpi::Cx;
-use throng_mpi::request::Escort;
+use throng_mpi::RequestHooks;
 use throng_mpi_types::{MpiResult, mpi_error};
 
 use super::descriptor::{Descriptor, Header, Section};
@@ -23,7 +23,7 @@ struct Copied {
 
 struct Copies(Vec<Copied>);
 
-impl Escort for Copies {
+impl RequestHooks for Copies {
     /// Outputs are copied in too, since an operation may write only a part of one.
     fn starting(&self) {
         self.0.iter().for_each(|copy| copy.section.gather(&mut copy.bytes.borrow_mut()));
@@ -118,7 +118,7 @@ unsafe fn call_with(
     match row.request {
         Some(index) if result.is_ok() && !copies.0.is_empty() => {
             let request = arguments.view::<Request>(index.into());
-            request.set(cx.escort(request.get()?, Rc::new(copies))?)
+            request.set(cx.attach_hooks(request.get()?, Rc::new(copies))?)
         }
         _ => {
             copies.finished();

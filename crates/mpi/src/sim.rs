@@ -8,60 +8,60 @@ use throng_mpi_types::ErrorTarget;
 use throng_report::Recorder;
 use throng_transport::Exchange;
 
-use crate::budget::Budget;
-use crate::collective::Meetings;
-use crate::comm::{Communicator, Membership};
-use crate::ending::Ending;
-use crate::livelock::Livelock;
-use crate::matching::Message;
-use crate::placement::Share;
-use crate::rank::Rank;
-use crate::request::Request;
-use crate::roster::Roster;
-use crate::scheduler::ReadyQueue;
-use crate::table::{Slab, Table};
-use crate::types::{Ops, Types};
-use crate::window::Windows;
-use crate::wire::Wire;
+use crate::collective::Collectives;
+use crate::objects::comm::{Communicator, Membership};
+use crate::objects::table::{Slab, Table};
+use crate::objects::types::{Ops, Types};
+use crate::p2p::matching::Message;
+use crate::p2p::request::Request;
+use crate::runtime::ending::Ending;
+use crate::sched::flow_control::Budget;
+use crate::sched::livelock::Livelock;
+use crate::sched::placement::Share;
+use crate::sched::rank::Rank;
+use crate::sched::rank_table::RankTable;
+use crate::sched::ready::ReadyQueue;
+use crate::sched::time_queue::TimeQueue;
+use crate::sched::wire::Wire;
 
 pub struct Sim {
     /// The local index of the running rank.
     pub current: u32,
     current_in_world: u32,
     pub share: Share,
-    pub(crate) ranks: Roster,
+    pub(crate) ranks: RankTable,
     pub machine: Machine,
     pub recorder: Recorder,
     pub(crate) ready: ReadyQueue,
-    pub(crate) windows: Windows,
+    pub(crate) time_queue: TimeQueue,
     pub(crate) wire: Wire,
     pub(crate) budget: Budget,
     pub(crate) livelock: Livelock,
     pub(crate) ending: Ending,
     pub(crate) messages: Slab<Message>,
     pub(crate) requests: Slab<Request>,
-    pub(crate) meetings: Meetings,
+    pub(crate) collectives: Collectives,
     /// Set by a failing call whose object is not among its arguments, as when a request fails.
     pub error_target: Option<ErrorTarget>,
     pub world: Rc<Communicator>,
     pub comms: Table<Membership>,
     /// Messages taken by matched probes.
-    pub(crate) probed: Table<crate::probe::Probed>,
-    pub(crate) channels: crate::partitioned::Channels,
-    pub(crate) shared_blocks: crate::marks::SharedBlocks,
-    pub(crate) samples: crate::marks::Samples,
+    pub(crate) probed: Table<crate::p2p::probe::Probed>,
+    pub(crate) channels: crate::p2p::partitioned::Channels,
+    pub(crate) shared_blocks: crate::runtime::marks::SharedBlocks,
+    pub(crate) samples: crate::runtime::marks::Samples,
     /// The program's command line, without Throng's options.
     pub(crate) arguments: Vec<std::ffi::OsString>,
-    pub(crate) groups: crate::group::handles::Groups,
-    pub(crate) communicators: crate::construct::Communicators,
-    pub(crate) topologies: crate::topology::Topologies,
-    pub(crate) infos: crate::info::Infos,
-    pub(crate) attributes: crate::attribute::Attributes,
-    pub(crate) errhandlers: crate::errhandler::Errhandlers,
-    pub(crate) error_codes: crate::error_codes::ErrorCodes,
-    pub(crate) sessions: Table<crate::session::Session>,
+    pub(crate) groups: crate::objects::group::handles::Groups,
+    pub(crate) communicators: crate::collective::construct::Communicators,
+    pub(crate) topologies: crate::objects::topology::Topologies,
+    pub(crate) infos: crate::objects::info::Infos,
+    pub(crate) attributes: crate::objects::attribute::Attributes,
+    pub(crate) errhandlers: crate::objects::errhandler::Errhandlers,
+    pub(crate) error_codes: crate::objects::error_codes::ErrorCodes,
+    pub(crate) sessions: Table<crate::objects::session::Session>,
     pub(crate) rma: crate::rma::Rma,
-    pub(crate) allocations: crate::allocation::Allocations,
+    pub(crate) allocations: crate::objects::allocation::Allocations,
     pub types: Types,
     pub ops: Ops,
     pub(crate) files: crate::file::Files,
@@ -73,8 +73,8 @@ impl Sim {
             current: 0,
             current_in_world: share.world_rank(0),
             share,
-            ranks: Roster::new(share.count),
-            windows: Windows::new(&machine),
+            ranks: RankTable::new(share.count),
+            time_queue: TimeQueue::new(&machine),
             machine,
             recorder,
             ready: ReadyQueue::new(share.count),
@@ -84,7 +84,7 @@ impl Sim {
             ending: Ending::new(share.count),
             messages: Slab::default(),
             requests: Slab::default(),
-            meetings: Meetings::default(),
+            collectives: Collectives::default(),
             error_target: None,
             world: Communicator::world(share.ranks),
             comms: Table::default(),

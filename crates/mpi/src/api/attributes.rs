@@ -5,9 +5,9 @@ use throng_mpi_types::{
     WinId, numbers,
 };
 
-use crate::allocation::address_of;
-use crate::attribute::{Bearer, Callbacks};
 use crate::cx::Cx;
+use crate::objects::allocation::address_of;
+use crate::objects::attribute::{Callbacks, ObjectKind};
 
 fn checked(cx: &mut Cx, object: Attributed) -> MpiResult<Attributed> {
     match object {
@@ -62,7 +62,7 @@ fn get(
 }
 
 macro_rules! attribute_calls {
-    ($bearer:ident($handle:ty): $create:ident $free:ident $set:ident $get:ident $delete:ident) => {
+    ($kind:ident($handle:ty): $create:ident $free:ident $set:ident $get:ident $delete:ident) => {
         pub fn $create(
             cx: &mut Cx,
             copy: CopyAttrFunction,
@@ -70,16 +70,16 @@ macro_rules! attribute_calls {
             key: Ptr<KeyvalId>,
             extra_state: Address,
         ) -> MpiResult<()> {
-            key.set(cx.new_key(Bearer::$bearer, Callbacks { copy, delete, extra_state })?)
+            key.set(cx.new_key(ObjectKind::$kind, Callbacks { copy, delete, extra_state })?)
         }
 
         pub fn $free(cx: &mut Cx, key: Ptr<KeyvalId>) -> MpiResult<()> {
-            cx.free_key(Bearer::$bearer, key.get()?)?;
+            cx.free_key(ObjectKind::$kind, key.get()?)?;
             key.set(KeyvalId::Null)
         }
 
         pub fn $set(cx: &mut Cx, object: $handle, key: KeyvalId, value: Address) -> MpiResult<()> {
-            let object = checked(cx, Attributed::$bearer(object))?;
+            let object = checked(cx, Attributed::$kind(object))?;
             cx.set_attribute(object, key, value)
         }
 
@@ -90,11 +90,11 @@ macro_rules! attribute_calls {
             value: Ptr<Address>,
             flag: Ptr<bool>,
         ) -> MpiResult<()> {
-            get(cx, Attributed::$bearer(object), key, value, flag)
+            get(cx, Attributed::$kind(object), key, value, flag)
         }
 
         pub fn $delete(cx: &mut Cx, object: $handle, key: KeyvalId) -> MpiResult<()> {
-            let object = checked(cx, Attributed::$bearer(object))?;
+            let object = checked(cx, Attributed::$kind(object))?;
             cx.delete_attribute(object, key)
         }
     };

@@ -5,9 +5,9 @@ use std::ops::Range;
 use throng_machine::CollectiveKind as Kind;
 use throng_mpi_types::{Address, CommId, DatatypeId, MpiResult, OpId, Peer, Ptr, mpi_error};
 
-use crate::buffer::Buffer;
 use crate::collective::{Contribution, Delivery, Flow, Places, Plan, Scope};
-use crate::reduction::Reduction;
+use crate::objects::buffer::Buffer;
+use crate::objects::reduction::Reduction;
 use crate::sim::Sim;
 
 /// A buffer as the program gives it: address, count, datatype.
@@ -58,7 +58,7 @@ fn times(count: i64, factor: u32) -> i64 {
 /// A member's part in a rooted collective.
 enum Role {
     Root,
-    /// Exchanges data with the root, which is this member of the span.
+    /// Exchanges data with the root, which is this member of the participants.
     Leaf(u32),
     /// In the root's group of an intercommunicator, and not the root.
     Bystander,
@@ -69,7 +69,7 @@ pub struct Planner<'a> {
     rank: u32,
     size: u32,
     inter: bool,
-    /// The members of the span that this one exchanges data with.
+    /// The members of the participants that this one exchanges data with.
     peers: Range<u32>,
 }
 

@@ -5,22 +5,22 @@ use std::cell::Cell;
 use throng_mpi_types::{Address, CommId, DatatypeId, InfoId, MpiResult, OpId, Peer, Ptr, RequestId};
 
 use super::collective_plans::{Layout, Planner};
-use crate::collective::{Plan, Seat};
-use crate::comm::derive_context;
+use crate::collective::{Participation, Plan};
 use crate::cx::Cx;
-use crate::request::handle;
+use crate::objects::comm::derive_context;
+use crate::p2p::request::handle;
 
 fn nonblocking(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) -> MpiResult<()> {
-    let (seat, call) = (cx.take_seat(comm)?, cx.rank().call_name());
-    request.set(handle(cx.start_collective(comm, &seat, call, plan))?)
+    let (participation, call) = (cx.next_collective(comm)?, cx.rank().call_name());
+    request.set(handle(cx.start_collective(comm, &participation, call, plan))?)
 }
 
 /// Ranks may start their persistent collectives in different orders, so each counts its own starts.
 fn persistent(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) -> MpiResult<()> {
-    let (seat, call, starts) = (cx.take_seat(comm)?, cx.rank().call_name(), Cell::new(0));
+    let (participation, call, starts) = (cx.next_collective(comm)?, cx.rank().call_name(), Cell::new(0));
     request.set(handle(cx.persistent_request(comm, move |cx| {
-        let id = derive_context(seat.id, starts.replace(starts.get() + 1));
-        Ok(cx.start_collective(comm, &Seat { id, ..seat.clone() }, call, plan.clone()))
+        let id = derive_context(participation.id, starts.replace(starts.get() + 1));
+        Ok(cx.start_collective(comm, &Participation { id, ..participation.clone() }, call, plan.clone()))
     }))?)
 }
 

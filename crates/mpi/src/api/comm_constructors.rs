@@ -9,10 +9,10 @@ use throng_mpi_types::{
 
 use super::comm_queries::{apply_hints, remote_group};
 use crate::collective::Plan;
-use crate::construct::digest;
+use crate::collective::construct::digest;
 use crate::cx::Cx;
-use crate::group::algebra::checked_member;
-use crate::request::handle;
+use crate::objects::group::algebra::checked_member;
+use crate::p2p::request::handle;
 
 /// Names the level of the hardware that a communicator is split by.
 const RESOURCE_KEY: &str = "mpi_hw_resource_type";
@@ -56,8 +56,8 @@ pub fn comm_idup_with_info(
     newcomm.set(CommId::Null)?;
     request.set(RequestId::Null)?;
     cx.hints(info)?;
-    let (copy, seat) = (cx.unsynchronised_copy(comm)?, cx.take_seat(comm)?);
-    let agreed = cx.start_collective(comm, &seat, "MPI_Comm_idup", Plan::BARRIER);
+    let (copy, participation) = (cx.unsynchronised_copy(comm)?, cx.next_collective(comm)?);
+    let agreed = cx.start_collective(comm, &participation, "MPI_Comm_idup", Plan::BARRIER);
     request.set(handle(agreed)?)?;
     furnish(cx, comm, copy, info, newcomm)
 }

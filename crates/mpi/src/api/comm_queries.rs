@@ -3,8 +3,8 @@
 use throng_mpi_types::{CommId, Comparison, GroupId, InfoId, MpiResult, Ptr, Text, mpi_error};
 
 use crate::cx::Cx;
-use crate::group::Group;
-use crate::info::KnownHints;
+use crate::objects::group::Group;
+use crate::objects::info::KnownHints;
 
 pub(super) const LONGEST_NAME: usize = 127;
 

@@ -73,7 +73,7 @@ pub fn waitall(cx: &mut Cx, count: i32, requests: Ptr<RequestId>, statuses: Ptr<
     if mark_all(cx, count, requests)? {
         cx.suspend();
     }
-    cx.foresee_finishing(requests, count);
+    cx.prefetch_finishing(requests, count);
     finish_many(cx, requests, 0..count, statuses)
 }
 

@@ -10,8 +10,8 @@ use throng_mpi_types::{CommId, InfoId, MpiResult, Ptr, mpi_error};
 use super::length;
 use super::topologies::{finish, store};
 use crate::cx::Cx;
-use crate::group::algebra::checked_member;
-use crate::topology::{Adjacency, Neighbour, Topology};
+use crate::objects::group::algebra::checked_member;
+use crate::objects::topology::{Adjacency, Neighbour, Topology};
 
 /// `None` is `MPI_UNWEIGHTED`.
 type Weights = Option<Ptr<i32>>;
@@ -85,21 +85,22 @@ pub fn dist_graph_create(
             edges.push(Edge { from, to: member, weight });
         }
     }
-    let seat = cx.take_seat(comm)?;
-    let parts = cx.agree(&seat, CollectiveKind::ReduceScatter, bytemuck::cast_slice(&edges), |sim, rows| {
-        let runs_here = |member| sim.share.index_of(group.world_rank(member)).is_some();
-        let mut parts = vec![Adjacency::default(); group.size() as usize];
-        for edge in rows.iter().flat_map(|row| row.chunks_exact(size_of::<Edge>())) {
-            let Edge { from, to, weight } = bytemuck::pod_read_unaligned(edge);
-            if runs_here(from) {
-                parts[from as usize].destinations.push(Neighbour { member: to, weight });
+    let participation = cx.next_collective(comm)?;
+    let parts =
+        cx.agree(&participation, CollectiveKind::ReduceScatter, bytemuck::cast_slice(&edges), |sim, rows| {
+            let runs_here = |member| sim.share.index_of(group.world_rank(member)).is_some();
+            let mut parts = vec![Adjacency::default(); group.size() as usize];
+            for edge in rows.iter().flat_map(|row| row.chunks_exact(size_of::<Edge>())) {
+                let Edge { from, to, weight } = bytemuck::pod_read_unaligned(edge);
+                if runs_here(from) {
+                    parts[from as usize].destinations.push(Neighbour { member: to, weight });
+                }
+                if runs_here(to) {
+                    parts[to as usize].sources.push(Neighbour { member: from, weight });
+                }
             }
-            if runs_here(to) {
-                parts[to as usize].sources.push(Neighbour { member: from, weight });
-            }
-        }
-        RefCell::new(parts)
-    });
+            RefCell::new(parts)
+        });
     let own =
         Adjacency { weighted: weights.is_some(), ..std::mem::take(&mut parts.borrow_mut()[rank as usize]) };
     drop((parts, edges));

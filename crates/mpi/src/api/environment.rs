@@ -4,7 +4,7 @@ use throng_base::Time;
 use throng_mpi_types::{Address, CommId, MpiResult, Ptr, ThreadLevel, mpi_error};
 
 use crate::cx::Cx;
-use crate::rank::{Phase, Wait};
+use crate::sched::rank::{Phase, Wait};
 
 fn initialize(cx: &mut Cx, level: ThreadLevel) {
     if cx.rank().phase != Phase::Fresh {

@@ -5,7 +5,7 @@ use throng_mpi_types::{Address, CommId, DatatypeId, FileId, MpiResult, Ptr, Requ
 use crate::cx::Cx;
 use crate::file::Direction::{self, Read, Write};
 use crate::file::{Access, Start};
-use crate::request::{self, Work};
+use crate::p2p::request::{self, Work};
 
 fn alone(cx: &mut Cx, access: &Access, status: Ptr<Status>) -> MpiResult<()> {
     status.offer(access.perform(cx)?)

@@ -12,7 +12,7 @@ use throng_mpi_types::{
 
 use crate::cx::Cx;
 use crate::file::{self, Direction, Question, Registered, View};
-use crate::info::Info;
+use crate::objects::info::Info;
 
 /// `MPI_MAX_DATAREP_STRING`, less the terminator.
 const DATAREP_LIMIT: usize = 127;

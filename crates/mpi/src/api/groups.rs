@@ -4,7 +4,7 @@ use throng_mpi_types::{Comparison, GroupId, MpiResult, Peer, Ptr, mpi_error};
 
 use super::length;
 use crate::cx::Cx;
-use crate::group::algebra::{MemberRange, Recipe, checked_member};
+use crate::objects::group::algebra::{MemberRange, Recipe, checked_member};
 
 fn derive(cx: &mut Cx, group: GroupId, recipe: Recipe, newgroup: Ptr<GroupId>) -> MpiResult<()> {
     let group = cx.group(group)?;

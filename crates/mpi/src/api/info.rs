@@ -4,7 +4,7 @@ use throng_mpi_types::{Address, InfoId, MpiResult, Ptr, Text, mpi_error};
 
 use super::length;
 use crate::cx::Cx;
-use crate::info::Info;
+use crate::objects::info::Info;
 
 const LONGEST_KEY: usize = 255;
 const LONGEST_VALUE: usize = 1024;

@@ -3,13 +3,13 @@
 use throng_mpi_types::{Address, CommId, DatatypeId, InfoId, MpiResult, Ptr, RequestId, mpi_error};
 
 use super::collective_plans::Layout;
-use crate::buffer::Buffer;
-use crate::comm::Route;
 use crate::cx::Cx;
-use crate::matching::Pattern;
-use crate::request::handle;
-use crate::topology::Link;
-use crate::transfer::SendMode;
+use crate::objects::buffer::Buffer;
+use crate::objects::comm::Route;
+use crate::objects::topology::Link;
+use crate::p2p::matching::Pattern;
+use crate::p2p::request::handle;
+use crate::p2p::transfer::SendMode;
 
 /// What a member sends.
 enum Blocks {
@@ -52,7 +52,7 @@ impl Exchange {
                 (0..outdegree).map(|position| places.at(position, outdegree)).collect()
             }
         };
-        let context = cx.take_seat(comm)?.id;
+        let context = cx.next_collective(comm)?.id;
         let receive =
             |(position, source, tag)| (Pattern { context, source, tag }, taken.at(position, indegree));
         let send = |(position, member, tag): (u32, u32, u32)| {

@@ -4,7 +4,7 @@ use throng_mpi_types::{Address, DatatypeId, MpiResult, OpId, Ptr, UserFunction, 
 use throng_process::Memory;
 
 use crate::cx::Cx;
-use crate::reduction::Reduction;
+use crate::objects::reduction::Reduction;
 
 pub fn op_create(cx: &mut Cx, function: UserFunction, commutes: bool, op: Ptr<OpId>) -> MpiResult<()> {
     if function.is_null() {

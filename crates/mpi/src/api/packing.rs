@@ -3,8 +3,8 @@
 use throng_mpi_types::{Address, CommId, DatatypeId, MpiResult, Ptr, Text, mpi_error};
 use throng_process::Memory;
 
-use crate::buffer::Buffer;
 use crate::cx::Cx;
+use crate::objects::buffer::Buffer;
 
 /// The next `len` bytes of a packed buffer. Moves the position past them.
 fn claim(packed: Address, size: i64, position: Ptr<i64>, len: u64) -> MpiResult<Address> {

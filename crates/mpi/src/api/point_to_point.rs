@@ -6,12 +6,12 @@ use throng_mpi_types::{
     Address, CommId, DatatypeId, InfoId, MessageId, MpiResult, Peer, Ptr, RequestId, Status, Tag, mpi_error,
 };
 
-use crate::buffer::Buffer;
 use crate::cx::Cx;
-use crate::matching::{ANY, Pattern};
-use crate::probe::Probed;
-use crate::request::handle;
-use crate::transfer::SendMode;
+use crate::objects::buffer::Buffer;
+use crate::p2p::matching::{ANY, Pattern};
+use crate::p2p::probe::Probed;
+use crate::p2p::request::handle;
+use crate::p2p::transfer::SendMode;
 
 /// Gives the request to wait for, if any.
 #[inline(never)]

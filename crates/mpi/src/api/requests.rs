@@ -6,8 +6,8 @@ use throng_mpi_types::{
 };
 
 use crate::cx::Cx;
-use crate::request::{Generalized, Work, handle};
-use crate::table::NONE;
+use crate::objects::table::NONE;
+use crate::p2p::request::{Generalized, Work, handle};
 
 fn existing(cx: &Cx, id: RequestId) -> MpiResult<u32> {
     cx.request_slot(id)?.ok_or_else(|| mpi_error!(Request, "invalid request: it is MPI_REQUEST_NULL"))

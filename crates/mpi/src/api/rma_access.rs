@@ -7,11 +7,11 @@ use throng_mpi_types::{
 };
 
 use super::windows::target_member;
-use crate::buffer::Buffer;
 use crate::cx::Cx;
-use crate::request::{Work, handle};
+use crate::objects::buffer::Buffer;
+use crate::objects::types::Op;
+use crate::p2p::request::{Work, handle};
 use crate::rma::{Action, Outcome, Place};
-use crate::types::Op;
 
 /// An address, a count and a datatype at the origin.
 type Local = (Address, i64, DatatypeId);

@@ -5,11 +5,11 @@ use throng_mpi_types::{
 };
 
 use super::windows::target_member;
-use crate::buffer::Buffer;
 use crate::cx::Cx;
-use crate::group::Group;
+use crate::objects::buffer::Buffer;
+use crate::objects::group::Group;
+use crate::p2p::transfer::SendMode;
 use crate::rma::{Access, Action, AllLocks, Completion, Flavor, Hold, Outcome, Window};
-use crate::transfer::SendMode;
 
 /// Tags on the window's own communicator.
 const POSTED: Tag = Tag::Value(0);

@@ -6,9 +6,9 @@ use throng_mpi_types::{
 
 use super::info::fill_or_measure;
 use crate::cx::Cx;
-use crate::group::Group;
-use crate::info::Info;
-use crate::session::Session;
+use crate::objects::group::Group;
+use crate::objects::info::Info;
+use crate::objects::session::Session;
 
 const WORLD: &str = "mpi://WORLD";
 const ALONE: &str = "mpi://SELF";

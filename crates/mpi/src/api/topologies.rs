@@ -6,8 +6,8 @@ use throng_mpi_types::{CommId, MpiResult, Peer, Ptr, TopologyKind, mpi_error};
 
 use super::length;
 use crate::cx::Cx;
-use crate::group::algebra::{MemberRange, Recipe, checked_member};
-use crate::topology::{Cartesian, Graph, Topology, balanced_factors};
+use crate::objects::group::algebra::{MemberRange, Recipe, checked_member};
+use crate::objects::topology::{Cartesian, Graph, Topology, balanced_factors};
 
 pub(super) fn finish(
     cx: &mut Cx,

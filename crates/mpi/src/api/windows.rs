@@ -10,10 +10,10 @@ use throng_mpi_types::{
 
 use super::comm_queries::LONGEST_NAME;
 use super::rma_sync::{require_no_access, require_no_exposure};
-use crate::allocation::{Allocation, checked_size};
 use crate::cx::Cx;
-use crate::group::algebra::checked_member;
-use crate::info::KnownHints;
+use crate::objects::allocation::{Allocation, checked_size};
+use crate::objects::group::algebra::checked_member;
+use crate::objects::info::KnownHints;
 use crate::rma::{Exposed, Flavor, Segment};
 
 /// Each of these only allows weaker guarantees than a window always gives.
@@ -96,22 +96,25 @@ pub fn win_allocate(
 
 /// Collective. All members get the memory, or all fail.
 fn share_memory(cx: &mut Cx, size: i64, unit: i32, info: InfoId, comm: CommId) -> MpiResult<Rc<Segment>> {
-    let (hints, seat) = (cx.hints(info)?, cx.take_seat(comm)?);
-    let token = if seat.member == 0 { Segment::fresh_token() } else { 0 };
+    let (hints, participation) = (cx.hints(info)?, cx.next_collective(comm)?);
+    let token = if participation.member == 0 { Segment::fresh_token() } else { 0 };
     let mine = [size, unit.into(), token as i64];
-    let segment = cx.agree(&seat, CollectiveKind::Allgather, bytemuck::bytes_of(&mine), |sim, rows| {
-        let read = bytemuck::pod_read_unaligned::<[i64; 3]>;
-        let spread = seat.span.group.iter().any(|rank| sim.share.index_of(rank).is_none());
-        let token = spread.then(|| read(rows.of(0))[2] as u64);
-        Segment::new(rows.iter().map(read).map(|[size, unit, _]| (size, unit as i32)), token, &hints)
-            .map(Rc::new)
-    });
+    let segment =
+        cx.agree(&participation, CollectiveKind::Allgather, bytemuck::bytes_of(&mine), |sim, rows| {
+            let read = bytemuck::pod_read_unaligned::<[i64; 3]>;
+            let spread =
+                participation.participants.group.iter().any(|rank| sim.share.index_of(rank).is_none());
+            let token = spread.then(|| read(rows.of(0))[2] as u64);
+            Segment::new(rows.iter().map(read).map(|[size, unit, _]| (size, unit as i32)), token, &hints)
+                .map(Rc::new)
+        });
     let identity = (*segment).as_ref().map_or(u64::MAX, |segment| segment.identity());
-    let seat = cx.take_seat(comm)?;
-    let same_everywhere = cx.agree(&seat, CollectiveKind::Allreduce, &identity.to_ne_bytes(), |_, rows| {
-        segment.iter().for_each(|segment| segment.forget_name());
-        rows.iter().all(|row| row == rows.of(0))
-    });
+    let participation = cx.next_collective(comm)?;
+    let same_everywhere =
+        cx.agree(&participation, CollectiveKind::Allreduce, &identity.to_ne_bytes(), |_, rows| {
+            segment.iter().for_each(|segment| segment.forget_name());
+            rows.iter().all(|row| row == rows.of(0))
+        });
     match (*segment).clone() {
         Ok(segment) if *same_everywhere => Ok(segment),
         Ok(_) => Err(mpi_error!(

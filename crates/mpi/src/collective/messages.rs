@@ -1,18 +1,18 @@
 //! Times a blocking collective by sending its algorithm's messages, in place of the cost model.
 //!
-//! The messages carry only their size. The data still goes through the meeting, so results are the same
+//! The messages carry only their size. The data still goes through the collective, so results are the same
 //! either way. A member joins before it sends, so whoever has heard from everyone finds them all there.
 
 use throng_machine::{Algorithm, CollectiveKind, Schedule, Step};
 use throng_mpi_types::{Address, CommId, MpiResult};
 
 use super::join::Joined;
-use super::meeting::shape_of;
-use super::{Contribution, Delivery, Flow, Places, Plan, Seat};
-use crate::buffer::Buffer;
-use crate::comm::{Route, derive_context};
+use super::open::shape_of;
+use super::{Contribution, Delivery, Flow, Participation, Places, Plan};
 use crate::cx::Cx;
-use crate::matching::Pattern;
+use crate::objects::buffer::Buffer;
+use crate::objects::comm::{Route, derive_context};
+use crate::p2p::matching::Pattern;
 
 /// Where the sizes of a member's messages come from.
 enum Sizes {
@@ -47,20 +47,25 @@ impl Cx {
 
     #[inline(never)]
     pub(super) fn collective_by_messages(&mut self, comm: CommId, plan: Plan) -> MpiResult<()> {
-        let (seat, call) = (self.take_seat(comm)?, self.rank().call_name());
-        let (schedule, sizes) = self.schedule_for(&seat, &plan);
-        let joined = self.join(&seat, call, plan);
-        self.follow(&seat, &schedule, sizes)?;
-        let Joined::Inside(mut attendance) = joined else { return Ok(()) };
-        attendance.is_timed = true;
-        if self.blocks_in_meeting(attendance.meeting) {
+        let (participation, call) = (self.next_collective(comm)?, self.rank().call_name());
+        let (schedule, sizes) = self.schedule_for(&participation, &plan);
+        let joined = self.join(&participation, call, plan);
+        self.follow(&participation, &schedule, sizes)?;
+        let Joined::Inside(mut pending) = joined else { return Ok(()) };
+        pending.is_timed = true;
+        if self.blocks_in_collective(pending.collective) {
             self.suspend();
         }
-        self.leave_meeting(&attendance)
+        self.leave_collective(&pending)
     }
 
-    fn schedule_for(&self, seat: &Seat, plan: &Plan) -> (Schedule, Sizes) {
-        let shape = shape_of(&seat.span, plan.kind, plan.flow, weight(plan, seat.span.size()));
+    fn schedule_for(&self, participation: &Participation, plan: &Plan) -> (Schedule, Sizes) {
+        let shape = shape_of(
+            &participation.participants,
+            plan.kind,
+            plan.flow,
+            weight(plan, participation.participants.size()),
+        );
         match (&plan.give, plan.flow) {
             (Contribution::Pieces(places @ Places::Uneven(_), _), Flow::AllToAll) => {
                 (self.machine.schedule(&shape, Some(Algorithm::Pairwise)), Sizes::Pieces(places.clone()))
@@ -72,13 +77,19 @@ impl Cx {
         }
     }
 
-    fn follow(&mut self, seat: &Seat, schedule: &Schedule, mut sizes: Sizes) -> MpiResult<()> {
-        let (context, group) = (derive_context(seat.id, u64::MAX), &seat.span.group);
+    fn follow(
+        &mut self,
+        participation: &Participation,
+        schedule: &Schedule,
+        mut sizes: Sizes,
+    ) -> MpiResult<()> {
+        let (context, group) =
+            (derive_context(participation.id, u64::MAX), &participation.participants.group);
         let mut heard = 0u64.to_ne_bytes();
         let room = Buffer::of_bytes(Address(heard.as_mut_ptr().expose_provenance()), heard.len() as u64);
         self.rank_mut().clock += schedule.preparation();
         for round in 0..schedule.rounds() {
-            let Step { send, receive, work } = schedule.step(seat.member, round);
+            let Step { send, receive, work } = schedule.step(participation.member, round);
             let pattern = receive.map(|from| Pattern { context, source: from.peer, tag: 0 });
             let receiving = pattern.map(|_| self.start_receive(CommId::Null, pattern, room.clone()));
             if let Some(send) = send {
@@ -91,7 +102,7 @@ impl Cx {
                 // Without this, a root would feed all its children at once at full speed.
                 let free_at = self.now() + self.machine.injection(self.world_rank(), to, bytes);
                 if let Some(sending) =
-                    self.send_size(Route { context, source: seat.member, to, tag: 0 }, bytes)
+                    self.send_size(Route { context, source: participation.member, to, tag: 0 }, bytes)
                 {
                     self.wait(sending)?;
                 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use throng_machine::CollectiveKind;
 
 use super::Reduction;
-use crate::buffer::Buffer;
+use crate::objects::buffer::Buffer;
 
 /// Who depends on whom.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

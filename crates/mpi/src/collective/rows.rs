@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::buffer::Buffer;
+use crate::objects::buffer::Buffer;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Row {

@@ -8,8 +8,8 @@ use throng_process::Memory;
 
 use super::host::checked_offset;
 use super::{File, Question};
-use crate::buffer::Buffer;
 use crate::cx::Cx;
+use crate::objects::buffer::Buffer;
 
 /// Data that needs no conversion moves in pieces of this size, so that it is never held twice.
 const PIECE: u64 = 1 << 20;

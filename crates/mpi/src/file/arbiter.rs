@@ -8,8 +8,8 @@ use super::File;
 use super::host::checked_offset;
 use super::view::Tiling;
 use crate::cx::Cx;
-use crate::request::Work;
-use crate::service::{Service, ServiceMessage};
+use crate::p2p::request::Work;
+use crate::p2p::service::{Service, ServiceMessage};
 use crate::sim::Sim;
 
 #[derive(Clone, Copy, Default)]

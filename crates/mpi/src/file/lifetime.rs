@@ -7,7 +7,7 @@ use throng_mpi_types::{AccessMode, CommId, FileId, MpiResult, mpi_error};
 use super::arbiter::Arbiter;
 use super::{File, host};
 use crate::cx::Cx;
-use crate::info::Info;
+use crate::objects::info::Info;
 
 fn check_mode(mode: AccessMode) -> MpiResult<AccessMode> {
     let fault = if u8::from(mode.read_only) + u8::from(mode.write_only) + u8::from(mode.read_write) != 1 {

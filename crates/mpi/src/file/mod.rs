@@ -17,8 +17,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use throng_mpi_types::{AccessMode, CommId, FileId, MpiError, MpiResult, Status, mpi_error};
 
+use crate::objects::table::Table;
 use crate::sim::Sim;
-use crate::table::Table;
 pub use access::{Access, Direction, Start};
 use arbiter::Arbiter;
 pub use arbiter::Question;

@@ -29,8 +29,8 @@ impl Cx {
         compute: impl FnOnce(&Rows) -> T,
     ) -> MpiResult<Rc<T>> {
         let mine = postcard::to_stdvec(mine).expect("a contribution serialises");
-        let seat = self.take_seat(comm)?;
-        Ok(self.agree(&seat, CollectiveKind::Allreduce, &mine, |_, rows| compute(rows)))
+        let participation = self.next_collective(comm)?;
+        Ok(self.agree(&participation, CollectiveKind::Allreduce, &mine, |_, rows| compute(rows)))
     }
 
     /// Fails if any member's argument is invalid, or differs from the others'.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use throng_mpi_types::{Address, MpiResult, mpi_error, numbers};
 
 use super::{Place, Segment};
-use crate::allocation::Allocation;
+use crate::objects::allocation::Allocation;
 
 pub enum Flavor {
     Created,

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::service::ServiceMessage;
+use crate::p2p::service::ServiceMessage;
 
 /// Holders of a lock all hold it in one way.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -24,10 +24,10 @@ pub use segment::Segment;
 
 use crate::collective::Plan;
 use crate::cx::Cx;
-use crate::group::Group;
-use crate::info::Info;
+use crate::objects::group::Group;
+use crate::objects::info::Info;
+use crate::objects::table::{Slab, Table};
 use crate::sim::Sim;
-use crate::table::{Slab, Table};
 
 /// One rank's part of a window.
 pub struct Window {
@@ -130,8 +130,8 @@ impl Cx {
         let mut barriers = Vec::new();
         for (_, slot) in self.rma.open.get(&self.current).cloned().unwrap_or_default() {
             let comm = self.window(WinId::User(slot))?.comm;
-            let seat = self.take_seat(comm)?;
-            barriers.push(self.start_collective(comm, &seat, "MPI_Finalize", Plan::BARRIER));
+            let participation = self.next_collective(comm)?;
+            barriers.push(self.start_collective(comm, &participation, "MPI_Finalize", Plan::BARRIER));
         }
         barriers.into_iter().try_for_each(|barrier| self.wait(barrier).map(drop))
     }

@@ -7,12 +7,12 @@ use throng_process::Memory;
 
 use super::protocol::{Answer, Order, decode, encode};
 use super::{Action, Hold};
-use crate::buffer::Buffer;
 use crate::cx::Cx;
-use crate::group::Group;
-use crate::rank::State;
-use crate::request::{Operation, Work};
-use crate::service::{Service, ServiceMessage};
+use crate::objects::buffer::Buffer;
+use crate::objects::group::Group;
+use crate::p2p::request::{Operation, Work};
+use crate::p2p::service::{Service, ServiceMessage};
+use crate::sched::rank::State;
 use crate::sim::Sim;
 
 /// The kind of epoch in which a rank may access a window.
@@ -252,7 +252,7 @@ impl Cx {
         let idle = !self.window(win)?.origin.active;
         let before = self.now();
         let completed = self.complete_orders(win, target, completion);
-        if self.now() == before && (idle || self.windows.lookahead() == Time::ZERO) {
+        if self.now() == before && (idle || self.time_queue.lookahead() == Time::ZERO) {
             self.poll_window(win)?;
         }
         completed

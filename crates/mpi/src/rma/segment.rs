@@ -11,8 +11,8 @@ use memmap2::MmapRaw;
 use throng_mpi_types::Address;
 
 use super::{Exposed, Flavor};
-use crate::allocation::Allocation;
-use crate::info::Info;
+use crate::objects::allocation::Allocation;
+use crate::objects::info::Info;
 
 /// A member's size and displacement unit.
 pub type Part = (i64, i32);

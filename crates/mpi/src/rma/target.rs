@@ -8,7 +8,7 @@ use throng_process::Memory;
 use super::locks::{Claim, Lock};
 use super::protocol::{Answer, Order, decode, encode};
 use super::{Action, Exposed, Window};
-use crate::service::{Service, ServiceMessage};
+use crate::p2p::service::{Service, ServiceMessage};
 use crate::sim::Sim;
 
 /// Reads or changes the target's memory, and appends what the origin is to get to `fetched`.

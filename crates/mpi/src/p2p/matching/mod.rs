@@ -1,0 +1,39 @@
+//! Which receive takes which message.
+//!
+//! A receive from a named source takes that source's first fitting message, whenever either turns up,
+//! so it is matched at once. A wildcard takes the fitting message that arrives first in virtual time,
+//! so it is *held* until that time is safe, along with any later receive that competes with it.
+
+mod arrivals;
+mod by_pattern;
+mod decide;
+mod deliver;
+mod index;
+mod list;
+mod mailbox;
+mod message;
+
+use throng_base::Time;
+
+use by_pattern::ReceivesByPattern;
+use index::MessageIndex;
+pub use list::{Linked, List};
+pub use message::{ANY, Envelope, Message, Pattern};
+
+/// What only a rank with long queues or time-dependent calls needs.
+#[derive(Default)]
+pub struct Matcher {
+    /// Replaces the rank's `unexpected` list while that is long.
+    index: Option<Box<MessageIndex>>,
+    /// Replaces the rank's `posted` list while that is long.
+    posted: ReceivesByPattern,
+    held: ReceivesByPattern,
+    /// When the last held receive was matched.
+    decided: Time,
+    /// When a rank that polls, or waits for any request, goes on.
+    pub alarm: Time,
+    pub probe: Pattern,
+    /// The time and source of the rank's entry in the time-ordered queue.
+    pub parked: Option<(Time, u32)>,
+    pub changed: bool,
+}

@@ -1,0 +1,182 @@
+//! Cancelling. It succeeds if the operation has not been matched by then in virtual time.
+
+use serde::{Deserialize, Serialize};
+use throng_base::Time;
+use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
+
+use super::{Send, Work};
+use crate::cx::Cx;
+use crate::objects::table::NONE;
+use crate::p2p::matching::Pattern;
+use crate::p2p::service::{Service, ServiceMessage};
+use crate::sim::Sim;
+
+const CANCELLED: Status = Status { cancelled: true, ..Status::of_bytes(0) };
+
+/// What the three messages of a cancel carry.
+#[derive(Default, Serialize, Deserialize)]
+struct Note {
+    request: u32,
+    /// For a receive: the request on which its owner waits for the outcome.
+    outcome: u32,
+    context: u64,
+    source: u32,
+    sequence: u64,
+    withdrawn: bool,
+}
+
+impl Note {
+    fn read(message: &ServiceMessage) -> Note {
+        postcard::from_bytes(&message.payload).expect("instances run one program")
+    }
+}
+
+impl Cx {
+    pub(crate) fn cancel(&mut self, slot: u32) -> MpiResult<()> {
+        let slot = self.hooked_receive(slot).unwrap_or(slot);
+        let now = self.now();
+        let request = &mut self.requests[slot];
+        match &mut request.work {
+            Work::Receive(_) => {
+                self.catch_up();
+                // As a window opens, what has been matched does not depend on the host.
+                let outcome = self.new_request(CommId::Null, Work::Report(Status::EMPTY));
+                let me = self.world_rank();
+                self.send_note(
+                    Service::CancelReceive,
+                    me,
+                    now,
+                    &Note { request: slot, outcome, ..Note::default() },
+                );
+                self.wait(outcome)?;
+            }
+            Work::Send(send) if send.cancelling.is_none() => {
+                send.cancelling = Some(std::mem::replace(&mut request.done, Time::NEVER));
+                request.complete = false;
+                let Send { route: crate::objects::comm::Route { to, context, source, .. }, sequence, .. } =
+                    *send;
+                let arrival = self.service_arrival(self.world_rank(), to, 0, now);
+                let note = Note { request: slot, context, source, sequence, ..Note::default() };
+                self.send_note(Service::CancelSend, to, arrival, &note);
+            }
+            Work::Generalized(generalized) => {
+                let complete = request.complete;
+                super::Generalized::cancel(*generalized, self, complete)?;
+            }
+            Work::Collective(_) => return Err(mpi_error!(Request, "a collective cannot be cancelled")),
+            // Too late: the operation goes on, and its status says so.
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Sim {
+    fn send_note(&mut self, service: Service, to: u32, time: Time, note: &Note) {
+        let payload = postcard::to_stdvec(note).expect("a note serialises");
+        self.send_service(ServiceMessage { service, from: self.world_rank(), to, time, payload });
+    }
+
+    pub(crate) fn serve_cancel_receive(&mut self, message: &ServiceMessage) {
+        let Note { request, outcome, .. } = Note::read(message);
+        if self.requests[request].complete {
+            self.undo_future_match(request, message.time);
+        } else {
+            self.unqueue_receive(self.current, request);
+        }
+        if !self.requests[request].complete {
+            self.requests[request].work = Work::Report(CANCELLED);
+            self.complete_request(request, message.time);
+        }
+        self.complete_request(outcome, message.time);
+    }
+
+    /// Whether a receive has a message that arrives after `now` and whose sender was told nothing.
+    fn can_undo(&self, slot: u32, now: Time) -> bool {
+        let request = &self.requests[slot];
+        let Work::Receive(receive) = &request.work else { return false };
+        let envelope = self.messages.get(receive.message).map(|message| &message.envelope);
+        request.parent == NONE
+            && envelope.is_some_and(|envelope| envelope.arrival > now && envelope.waiting_send == NONE)
+    }
+
+    /// Ranks run ahead, so a receive may hold a message from its future. This puts that message back and
+    /// matches the later receives again, as if the cancelled one had never been posted.
+    fn undo_future_match(&mut self, cancelled: u32, now: Time) {
+        if !self.can_undo(cancelled, now) {
+            return;
+        }
+        let (index, order) = (self.current, self.requests[cancelled].receive().order);
+        let source = |sim: &Sim, slot: u32| sim.messages[sim.requests[slot].receive().message].envelope.from;
+        let later = self.requests.iter().filter(|(_, request)| {
+            request.owner == index
+                && request.complete
+                && matches!(&request.work, Work::Receive(r) if r.order >= order)
+        });
+        let (undone, kept): (Vec<u32>, Vec<u32>) =
+            later.map(|(slot, _)| slot).partition(|slot| self.can_undo(*slot, now));
+        if kept.iter().any(|kept| undone.iter().any(|undone| source(self, *kept) == source(self, *undone))) {
+            return;
+        }
+        let (mut messages, mut receives) = (self.queued_messages(index), self.queued_receives(index));
+        messages.iter().for_each(|slot| self.unqueue_message(index, *slot));
+        receives.iter().for_each(|slot| self.unqueue_receive(index, *slot));
+        for slot in undone {
+            let request = &mut self.requests[slot];
+            (request.complete, request.done) = (false, Time::NEVER);
+            messages.push(std::mem::replace(&mut request.receive_mut().message, NONE));
+            receives.push(slot);
+        }
+        messages.sort_by_key(|slot| self.messages[*slot].envelope.sequence);
+        for slot in messages {
+            self.messages[slot].envelope.to = self.world_rank();
+            self.queue_message(index, slot);
+        }
+        receives.sort_by_key(|slot| self.requests[*slot].receive().order);
+        for slot in receives.into_iter().filter(|slot| *slot != cancelled) {
+            self.post(index, slot, self.requests[slot].receive().pattern);
+        }
+    }
+
+    pub(crate) fn serve_cancel_send(&mut self, message: &ServiceMessage) {
+        let note = Note::read(message);
+        let from_sender =
+            Pattern { context: note.context, source: note.source, tag: crate::p2p::matching::ANY };
+        let unmatched = self.queued_messages(self.current).into_iter().find(|slot| {
+            let envelope = &self.messages[*slot].envelope;
+            from_sender.fits(&envelope.pattern()) && envelope.sequence == note.sequence
+        });
+        if let Some(slot) = unmatched {
+            self.unqueue_message(self.current, slot);
+            self.remove_message(slot);
+            self.note_change(self.current);
+        }
+        let arrival = self.service_arrival(message.to, message.from, 0, message.time);
+        self.send_note(
+            Service::CancelSendAnswer,
+            message.from,
+            arrival,
+            &Note { withdrawn: unmatched.is_some(), ..note },
+        );
+    }
+
+    pub(crate) fn serve_cancel_answer(&mut self, message: &ServiceMessage) {
+        let Note { request, withdrawn, .. } = Note::read(message);
+        let work = &mut self.requests[request].work;
+        let Work::Send(Send { cancelling: Some(otherwise), .. }) = *work else { panic!("no cancel is due") };
+        *work = Work::Report(if withdrawn { CANCELLED } else { Status::of_bytes(0) });
+        // A match came before this answer, and so did its acknowledgement.
+        self.complete_request(request, if withdrawn { message.time } else { message.time.max(otherwise) });
+    }
+
+    /// Completes a send that waited for its match, unless it must also wait for the answer to a cancel.
+    pub(crate) fn send_matched(&mut self, slot: u32, ready: Time, done: Time) {
+        if let Work::Send(send) = &mut self.requests[slot].work {
+            send.receive_posted = ready;
+        }
+        match &mut self.requests[slot].work {
+            Work::Send(Send { cancelling: Some(otherwise), .. }) => *otherwise = done,
+            _ => self.complete_request(slot, done),
+        }
+    }
+}

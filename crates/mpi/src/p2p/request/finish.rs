@@ -1,0 +1,145 @@
+//! The owner's side of a completed request: its clock, its data and its status.
+
+use throng_base::Time;
+use throng_mpi_types::{CommId, ErrorTarget, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error};
+use throng_process::Memory;
+
+use super::{Generalized, Receipt, Receive, Request, Send, Work};
+use crate::cx::Cx;
+use crate::objects::buffer::Buffer;
+use crate::objects::table::NONE;
+use crate::sim::Sim;
+
+/// A failed operation still has a status.
+pub type Finished = (Status, MpiResult<()>);
+
+#[cold]
+fn truncation(receipt: &Receipt) -> MpiError {
+    let Receipt { source, tag, bytes, .. } = *receipt;
+    mpi_error!(
+        Truncate,
+        "message truncated: the one from rank {source} with tag {tag} is {bytes} bytes longer than the buffer"
+    )
+}
+
+fn split(result: MpiResult<Status>) -> Finished {
+    match result {
+        Ok(status) => (status, Ok(())),
+        Err(error) => (Status::of_bytes(0), Err(error)),
+    }
+}
+
+impl Sim {
+    /// Unpacks a stored message, which is in no queue, for the running rank.
+    #[inline(always)]
+    pub(crate) fn consume(&mut self, slot: u32, buffer: &Buffer, posted: Time, done: Time) -> Finished {
+        let message = &self.messages[slot];
+        buffer.unpack(Memory::current(), &message.payload);
+        let receipt = Receipt::new(&message.envelope, message.payload.len() as u64, buffer.bytes(), posted);
+        self.remove_message(slot);
+        self.received(&receipt, done)
+    }
+
+    #[inline(always)]
+    fn received(&mut self, receipt: &Receipt, done: Time) -> Finished {
+        self.observe_dependency(receipt.from, &receipt.trail, receipt.departure, done, receipt.expected);
+        let rank = self.rank_mut();
+        rank.clock = rank.clock.max(done) + receipt.overhead;
+        rank.spins = 0;
+        (receipt.status(), if receipt.truncated { Err(truncation(receipt)) } else { Ok(()) })
+    }
+
+    #[cold]
+    fn blame(&mut self, comm: CommId) {
+        self.error_target = Some(ErrorTarget::Comm(comm));
+    }
+}
+
+impl Cx {
+    /// Ends a completed request of the running rank, and moves its clock past it.
+    #[inline(always)]
+    pub fn finish(&mut self, slot: u32) -> Finished {
+        let Request { done, comm, work, .. } = &mut self.requests[slot];
+        let (done, comm) = (*done, *comm);
+        let finished = match work {
+            &mut Work::Received(receipt) => {
+                self.requests.forget(slot);
+                self.received(&receipt, done)
+            }
+            Work::Receive(Receive { message, buffer, posted, .. }) => {
+                let (message, buffer, posted) = (*message, std::mem::take(buffer), *posted);
+                self.requests.forget(slot);
+                self.consume(message, &buffer, posted, done)
+            }
+            &mut Work::Send(Send { receive_posted, .. }) => {
+                self.requests.forget(slot);
+                self.observe_wait_until(receive_posted);
+                self.advance_to(done);
+                (Status::of_bytes(0), Ok(()))
+            }
+            _ => self.finish_other(slot, done),
+        };
+        if finished.1.is_err() && comm != CommId::Null {
+            self.blame(comm);
+        }
+        finished
+    }
+
+    #[inline(never)]
+    fn finish_other(&mut self, slot: u32, done: Time) -> Finished {
+        let work = self.requests.remove(slot).work;
+        if let Work::All { parts, .. } = work {
+            let finished: Vec<Finished> = parts.into_iter().map(|part| self.finish(part)).collect();
+            self.advance_to(done);
+            let status = finished.first().map_or(Status::of_bytes(0), |first| first.0);
+            return (status, finished.into_iter().try_for_each(|part| part.1));
+        }
+        if let Work::Collective(pending) = work {
+            return (Status::of_bytes(0), self.leave_collective(&pending));
+        }
+        self.advance_to(done);
+        self.rank_mut().spins = 0;
+        match work {
+            Work::Report(status) => (status, Ok(())),
+            Work::Generalized(generalized) => generalized.finish(self),
+            Work::Other(operation) => split(operation.finish(self)),
+            _ => unreachable!("the caller finishes transfers, and a persistent request has no end"),
+        }
+    }
+
+    /// Finishes the operation `active` behind the program's `index`th handle, and updates that handle.
+    #[inline(always)]
+    pub(crate) fn finish_handle(
+        &mut self,
+        handles: Ptr<RequestId>,
+        index: usize,
+        active: u32,
+    ) -> MpiResult<Finished> {
+        match handles.at(index)? {
+            RequestId::User(slot) if slot != active => {
+                if let Work::Persistent { active, .. } = &mut self.requests[slot].work {
+                    *active = NONE;
+                }
+            }
+            _ => handles.set_at(index, RequestId::Null)?,
+        }
+        Ok(self.finish(active))
+    }
+
+    /// The status of a completed request, which stays behind to be finished. Its data is in place after this.
+    pub(crate) fn peek_status(&mut self, slot: u32) -> Finished {
+        self.unpack_early(slot);
+        match &mut self.requests[slot].work {
+            Work::Received(receipt) => (receipt.status(), Ok(())),
+            Work::Generalized(generalized) => Generalized::query(*generalized, self),
+            work => {
+                let work = std::mem::replace(work, Work::Report(Status::EMPTY));
+                let (comm, done) = (self.requests[slot].comm, self.requests[slot].done);
+                let stand_in = self.completed_request(comm, work, done);
+                let finished = self.finish(stand_in);
+                self.requests[slot].work = Work::Report(finished.0);
+                finished
+            }
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! Blocking on requests.
+
+use throng_base::Time;
+use throng_mpi_types::{MpiResult, Status};
+
+use super::Awaited;
+use crate::cx::Cx;
+use crate::sched::rank::Wait;
+use crate::sim::Sim;
+
+impl Sim {
+    /// Adds a request of the running rank to those that `wait_for_marked` waits for.
+    #[inline(always)]
+    pub fn mark(&mut self, slot: u32) {
+        let request = &mut self.requests[slot];
+        if !request.complete && std::mem::replace(&mut request.awaited, Awaited::Fully) != Awaited::Fully {
+            self.rank_mut().awaited += 1;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn blocks_on_marked(&mut self) -> bool {
+        self.rank().awaited > 0 && self.block(Wait::AllRequests)
+    }
+
+    #[inline(never)]
+    fn mark_among_others(&mut self, slots: &[(usize, u32)], awaited: Awaited) {
+        let mut alarm = Time::NEVER;
+        for (_, slot) in slots {
+            let request = &mut self.requests[*slot];
+            request.awaited = awaited;
+            alarm = alarm.min(request.done);
+        }
+        self.rank_mut().matcher_mut().alarm = alarm;
+    }
+}
+
+impl Cx {
+    /// Returns when every marked request is complete. Their order in time does not matter.
+    #[inline(always)]
+    pub fn wait_for_marked(&mut self) {
+        if self.blocks_on_marked() {
+            self.suspend();
+        }
+    }
+
+    /// Waits for one request of the running rank and finishes it.
+    #[inline(always)]
+    pub fn wait(&mut self, slot: u32) -> MpiResult<Status> {
+        self.mark(slot);
+        self.wait_for_marked();
+        self.finish_or_fail(slot)
+    }
+
+    #[inline(never)]
+    fn finish_or_fail(&mut self, slot: u32) -> MpiResult<Status> {
+        let (status, result) = self.finish(slot);
+        result.map(|()| status)
+    }
+
+    /// Returns with the clock at the first moment when one of the requests is done. Each has its position.
+    #[inline(always)]
+    pub(crate) fn wait_for_any(&mut self, slots: &[(usize, u32)]) {
+        self.mark_among_others(slots, Awaited::AmongOthers);
+        self.wait_in_time_order(Wait::AnyRequest);
+        self.mark_among_others(slots, Awaited::No);
+    }
+}

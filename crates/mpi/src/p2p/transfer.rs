@@ -1,0 +1,158 @@
+//! Starting sends and receives.
+
+use throng_base::Time;
+use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
+
+use crate::objects::buffer::Buffer;
+use crate::objects::comm::Route;
+use crate::objects::table::NONE;
+use crate::p2p::matching::{Envelope, Pattern};
+use crate::p2p::request::{Receive, Send, Work};
+use crate::sim::Sim;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SendMode {
+    /// Ready sends too: the receive may not have run yet even if it is earlier in virtual time.
+    Standard,
+    Synchronous,
+    Buffered,
+}
+
+impl Sim {
+    /// Sends for the running rank. The data is copied or delivered before this returns. Gives the request
+    /// to wait for if the send is not done until its message is matched.
+    #[inline(always)]
+    pub fn send(
+        &mut self,
+        comm: CommId,
+        route: Route,
+        buffer: &Buffer,
+        mode: SendMode,
+    ) -> MpiResult<Option<u32>> {
+        if mode == SendMode::Buffered {
+            self.check_attached_room(buffer.bytes())?;
+        }
+        Ok(buffer.with_bytes(|payload| self.send_bytes(comm, route, payload, mode)))
+    }
+
+    /// As `send` in the standard mode, for the one caller that is worth a copy of the whole path.
+    #[inline(always)]
+    pub(crate) fn send_inline(&mut self, comm: CommId, route: Route, buffer: &Buffer) -> Option<u32> {
+        buffer.with_bytes(
+            #[inline(always)]
+            |payload| self.launch(comm, route, payload, None, SendMode::Standard),
+        )
+    }
+
+    #[inline(never)]
+    pub fn send_bytes(&mut self, comm: CommId, route: Route, payload: &[u8], mode: SendMode) -> Option<u32> {
+        self.launch(comm, route, payload, None, mode)
+    }
+
+    /// Sends a message that takes as long as one of `bytes` would, and holds just that number.
+    #[inline(never)]
+    pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<u32> {
+        self.launch(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
+    }
+
+    #[inline(always)]
+    fn launch(
+        &mut self,
+        comm: CommId,
+        route: Route,
+        payload: &[u8],
+        size: Option<u64>,
+        mode: SendMode,
+    ) -> Option<u32> {
+        let Route { context, source, to, tag } = route;
+        let bytes = size.unwrap_or(payload.len() as u64);
+        let from = self.world_rank();
+        let cost = self.machine.message(from, to, bytes);
+        let rank = self.rank_mut();
+        rank.clock += cost.send_overhead;
+        rank.spins = 0;
+        let (departure, sequence, trail) = (rank.clock, rank.next_sequence(), rank.trail);
+        rank.clock += cost.send_tail;
+        let waits = mode == SendMode::Synchronous || (cost.rendezvous && mode == SendMode::Standard);
+        let request = waits.then(|| self.new_request(comm, self.last_send(route)));
+        self.observe_send(to, bytes);
+        let envelope = Envelope {
+            context,
+            source,
+            tag,
+            from,
+            to,
+            sequence,
+            departure,
+            arrival: departure + cost.flight,
+            receive_overhead: cost.receive_overhead,
+            waiting_send: request.unwrap_or(NONE),
+            rendezvous: cost.rendezvous.into(),
+            size_only: size.is_some().into(),
+            trail,
+        };
+        if self.machine.contended() {
+            self.enter_network(&envelope, payload);
+        } else {
+            self.route(&envelope, payload);
+        }
+        request
+    }
+
+    #[inline(always)]
+    fn last_send(&self, route: Route) -> Work {
+        Work::Send(Send {
+            route,
+            sequence: self.rank().sequence,
+            cancelling: None,
+            receive_posted: Time::ZERO,
+        })
+    }
+
+    fn check_attached_room(&self, bytes: u64) -> MpiResult<()> {
+        match self.rank().settings.as_ref().and_then(|settings| settings.attached) {
+            Some((_, room)) if bytes <= room => Ok(()),
+            Some((_, room)) => {
+                Err(mpi_error!(Buffer, "the message has {bytes} bytes, the attached buffer {room}"))
+            }
+            None => Err(mpi_error!(Buffer, "no buffer is attached for buffered sends")),
+        }
+    }
+
+    /// As `send`, but always gives a request. No route is the null process.
+    #[inline(always)]
+    pub fn start_send(
+        &mut self,
+        comm: CommId,
+        route: Option<Route>,
+        buffer: &Buffer,
+        mode: SendMode,
+    ) -> MpiResult<u32> {
+        let Some(route) = route else {
+            return Ok(self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO));
+        };
+        match self.send(comm, route, buffer, mode)? {
+            Some(waiting) => Ok(waiting),
+            None => Ok(self.completed_request(comm, self.last_send(route), self.now())),
+        }
+    }
+
+    /// A receive request of the running rank that is in no queue yet.
+    #[inline(always)]
+    pub(crate) fn new_receive(&mut self, comm: CommId, pattern: Pattern, buffer: Buffer) -> u32 {
+        let rank = self.rank_mut();
+        let (order, posted) = (rank.next_sequence(), rank.clock);
+        self.new_request(comm, Work::Receive(Receive { pattern, buffer, order, posted, message: NONE }))
+    }
+
+    /// Posts a receive for the running rank. No pattern is the null process.
+    #[inline(always)]
+    pub fn start_receive(&mut self, comm: CommId, pattern: Option<Pattern>, buffer: Buffer) -> u32 {
+        let Some(pattern) = pattern else {
+            return self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO);
+        };
+        let slot = self.new_receive(comm, pattern, buffer);
+        self.post(self.current, slot, pattern);
+        slot
+    }
+}

@@ -1,0 +1,195 @@
+//! One instance's run, from the program's entry to its exit status.
+
+use std::ffi::OsString;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use throng_base::exit;
+use throng_machine::Machine;
+use throng_options::RunOptions;
+use throng_process::{Config, Program};
+use throng_report::{Ending, Facts, Recorder};
+use throng_transport::Exchange;
+
+use crate::cx::Cx;
+use crate::runtime::deadlock::Stuck;
+use crate::runtime::ending::{Cause, Failure, exit_now};
+use crate::runtime::memory;
+use crate::sched::placement::Share;
+use crate::sched::rank::{Rank, State};
+use crate::sim::Sim;
+
+/// Runs the program as the options on its command line say. Every instance gives the same status.
+pub fn run(program: Program) -> i32 {
+    std::panic::set_hook(Box::new(|panic| exit_now(&format!("internal error: {panic}"), exit::INTERNAL)));
+    let mut exchange = match Exchange::connect() {
+        Ok(exchange) => exchange,
+        Err(error) => {
+            eprintln!("throng: {error}");
+            return exit::USAGE;
+        }
+    };
+    let (options, arguments) = match throng_options::from_program_line(program.arguments()) {
+        Ok(parsed) => parsed,
+        Err(error) => {
+            if exchange.instance() == 0 {
+                error.print();
+            }
+            exchange.finish();
+            return error.status();
+        }
+    };
+    let ranks = options.np.unwrap_or(exchange.instances());
+    let share = Share::new(ranks, exchange.instance(), exchange.instances(), options.placement);
+    let prepared = prepare(program, &options, arguments.clone(), &share);
+    let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
+    let (Ok((machine, recorder)), None) = (prepared, &refusal) else {
+        if share.instance == 0 {
+            eprintln!("throng: {}", refusal.unwrap_or_default());
+        }
+        exchange.finish();
+        return exit::USAGE;
+    };
+    if !exchange.prints_with_first() {
+        throng_process::start_relay();
+    }
+    let mut cx = Cx::install(Sim::new(share, machine, recorder, exchange));
+    cx.arguments.clone_from(&arguments);
+    cx.schedule();
+    cx.conclude(&options, &arguments)
+}
+
+fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T) -> Vec<T> {
+    let all = exchange.all_gather(postcard::to_stdvec(mine).expect("plain data serialises"));
+    all.iter().map(|bytes| postcard::from_bytes(bytes).expect("instances run one program")).collect()
+}
+
+/// Why `ranks` ranks cannot fit in `free` bytes, if they cannot.
+fn memory_refusal(ranks: u64, process_bytes: u64, free: Option<u64>) -> Option<String> {
+    memory::refusal(ranks, size_of::<Rank>() as u64 + process_bytes, free?)
+}
+
+fn prepare(
+    program: Program,
+    options: &RunOptions,
+    arguments: Vec<OsString>,
+    share: &Share,
+) -> Result<(Machine, Recorder), String> {
+    let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
+    machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
+    let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
+    let recorder = recorder.map_err(|error| error.to_string())?;
+    let fits = |process_bytes| {
+        let free = memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
+        memory_refusal(share.count.into(), process_bytes, free).map_or(Ok(()), Err)
+    };
+    fits(0)?;
+    let (count, first_rank, rank_stride) = (share.count, share.first, share.stride);
+    let config = Config {
+        count,
+        first_rank,
+        rank_stride,
+        arguments,
+        options: options.process.clone(),
+        hooks: crate::runtime::clock::hooks(),
+    };
+    throng_process::start(program, config).map_err(|error| error.to_string())?;
+    fits(throng_process::least_bytes_per_process())?;
+    if options.report.heap {
+        throng_process::heap::start(count);
+    }
+    if let Some(limit) = options.report.wall_limit {
+        throng_process::cutoff::after(limit);
+    }
+    Ok((machine, recorder))
+}
+
+/// Why the run cannot start, if any instance knows of a reason.
+fn agree_to_start(exchange: &mut Exchange, share: &Share, mine: Option<String>) -> Option<String> {
+    if share.instances == 1 {
+        return mine;
+    }
+    let host = memory::host_name();
+    let all = all_gather(exchange, &(host.clone(), share.count, share.ranks));
+    let on_host = all.iter().filter(|other| other.0 == host).map(|other| u64::from(other.1)).sum();
+    let mine = mine.or_else(|| {
+        memory_refusal(on_host, throng_process::least_bytes_per_process(), memory::free_on_host())
+    });
+    let differs = all.iter().any(|other| other.2 != share.ranks);
+    let mine =
+        mine.or_else(|| differs.then(|| "the instances were given different numbers of ranks".to_owned()));
+    all_gather(exchange, &mine).into_iter().flatten().next()
+}
+
+/// How the run ended on one instance.
+#[derive(Serialize, Deserialize)]
+struct Outcome {
+    failure: Option<Failure>,
+    stuck: Stuck,
+    left_open: Option<(u32, String)>,
+}
+
+/// The status, the report's word for it, and what to tell the user.
+fn verdict(outcomes: Vec<Outcome>, ranks: u32) -> (i32, Ending, String) {
+    let failure = outcomes.iter().filter_map(|outcome| outcome.failure.clone()).min();
+    let left_open = outcomes.iter().filter_map(|outcome| outcome.left_open.clone()).min();
+    let mut stuck = Stuck::default();
+    outcomes.into_iter().for_each(|outcome| stuck.merge(outcome.stuck));
+    if let Some(Failure { cause, status, text, .. }) = failure {
+        return match cause {
+            Cause::Interrupted => (status, Ending::Interrupted, text),
+            Cause::SimulatedLimit => (status, Ending::TimeLimit, text),
+            Cause::WallLimit => (status, Ending::WallLimit, text),
+            Cause::Exit if stuck.count() > 0 => {
+                (status, Ending::Failed, format!("{text}\nthrong: {}", stuck.describe(ranks)))
+            }
+            Cause::Fatal | Cause::Exit => (status, Ending::Failed, text),
+        };
+    }
+    match left_open {
+        _ if stuck.count() > 0 => (exit::DEADLOCK, Ending::Deadlock, stuck.describe(ranks)),
+        Some((rank, call)) => {
+            let text = format!(
+                "rank {rank}: mismatched collectives: it called {call}, but not every other member did"
+            );
+            (exit::FAILURE, Ending::Failed, text)
+        }
+        None => (0, Ending::Finished, String::new()),
+    }
+}
+
+impl Sim {
+    fn conclude(&mut self, options: &RunOptions, arguments: &[OsString]) -> i32 {
+        self.all_stopped();
+        self.recorder.pulse.stop();
+        throng_process::cutoff::cancel();
+        throng_process::flush_all();
+        let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping();
+        let stuck = if deadlocked { self.stuck_ranks() } else { Stuck::default() };
+        let mine =
+            Outcome { failure: self.ending.failure.take(), stuck, left_open: self.collectives.left_open() };
+        let (mut status, ending, text) =
+            verdict(all_gather(&mut self.wire.exchange, &mine), self.share.ranks);
+        if self.ending.unfinished > 0 {
+            for index in 0..self.share.count {
+                if self.ranks[index as usize].state != State::Done {
+                    self.observe_end(index);
+                }
+            }
+        }
+        let Share { ranks, instance, instances, .. } = self.share;
+        if instance == 0 && !text.is_empty() {
+            eprintln!("throng: {text}");
+        }
+        let (command, machine) = (arguments.to_vec(), self.machine.describe());
+        let facts = Facts { command, ranks, instances, machine, ending, exit_status: status };
+        if let Err(error) = self.recorder.conclude(&options.report, facts, &mut self.wire.exchange) {
+            eprintln!("throng: {error}");
+            status = if status == 0 { exit::FAILURE } else { status };
+        }
+        // No instance may exit, and so have the launcher end the others, before the report is written.
+        let status = all_gather(&mut self.wire.exchange, &status)[0];
+        self.wire.exchange.finish();
+        status
+    }
+}
