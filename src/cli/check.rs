@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use elf::abi::{ET_REL, PT_INTERP};
-use elf::endian::AnyEndian;
-use elf::{ElfBytes, ParseError};
+use object::elf::PT_INTERP;
+use object::read::elf::{ElfFile64, ProgramHeader};
+use object::{Endianness, Object, ObjectKind, ObjectSymbol};
 use throng_api::symbols;
 use throng_base::exit;
 
@@ -37,20 +37,18 @@ fn read_symbols(path: &Path) -> Result<Symbols> {
     })
 }
 
-fn parse(bytes: &[u8]) -> Result<Symbols, ParseError> {
-    let file = ElfBytes::<AnyEndian>::minimal_parse(bytes)?;
-    let is_object = file.ehdr.e_type == ET_REL;
-    let is_executable = file.segments().into_iter().flatten().any(|segment| segment.p_type == PT_INTERP);
+fn parse(bytes: &[u8]) -> object::Result<Symbols> {
+    let file = ElfFile64::<Endianness>::parse(bytes)?;
+    let is_object = file.kind() == ObjectKind::Relocatable;
+    let is_executable =
+        file.elf_program_headers().iter().any(|segment| segment.p_type(file.endian()) == PT_INTERP);
     let mut found = Symbols { is_object, is_executable, ..Symbols::default() };
-    if let Some((table, names)) = if is_object { file.symbol_table()? } else { file.dynamic_symbol_table()? }
-    {
-        for symbol in table {
-            let name = names.get(symbol.st_name as usize)?.to_owned();
-            if symbol.is_undefined() {
-                found.needed.push(name);
-            } else {
-                found.defined.insert(name);
-            }
+    for symbol in if is_object { file.symbols() } else { file.dynamic_symbols() } {
+        let name = symbol.name()?.to_owned();
+        if symbol.is_undefined() {
+            found.needed.push(name);
+        } else {
+            found.defined.insert(name);
         }
     }
     Ok(found)

@@ -4,11 +4,11 @@ use std::arch::naked_asm;
 use std::ffi::{c_char, c_int, c_void};
 
 use throng_process::Main;
-use throng_process::calls::{self, Next};
+use throng_process::interpose::{self, NextSymbol};
 
 #[used]
 #[unsafe(link_section = ".init_array")]
-static BEFORE_CONSTRUCTORS: extern "C" fn() = calls::entry::before_constructors;
+static BEFORE_CONSTRUCTORS: extern "C" fn() = interpose::entry::before_constructors;
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __libc_start_main(
@@ -22,7 +22,7 @@ unsafe extern "C" fn __libc_start_main(
 ) -> c_int {
     // SAFETY: the start-up code's own arguments.
     unsafe {
-        calls::entry::start_main(throng_mpi::run, main, argc, argv, [init, fini, linker_fini, stack_end])
+        interpose::entry::start_main(throng_mpi::run, main, argc, argv, [init, fini, linker_fini, stack_end])
     }
 }
 
@@ -34,7 +34,7 @@ unsafe extern "C" fn __cxa_thread_atexit_impl(
     module: *mut c_void,
 ) -> c_int {
     // SAFETY: the caller's own arguments.
-    unsafe { calls::exit::__cxa_thread_atexit_impl(function, argument, module) }
+    unsafe { interpose::exit::__cxa_thread_atexit_impl(function, argument, module) }
 }
 
 /// Exports each name as a jump to the function of that name, which leaves no frame on the rank's stack.
@@ -43,7 +43,7 @@ macro_rules! replace {
         #[unsafe(naked)]
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $name() {
-            naked_asm!("jmp {}", sym calls::$module::$name)
+            naked_asm!("jmp {}", sym interpose::$module::$name)
         }
     )*)*};
 }
@@ -52,7 +52,7 @@ macro_rules! replace {
 macro_rules! observe {
     ($($notice:path: $($name:ident)*;)*) => {$($(
         const _: () = {
-            static NEXT: Next = Next::new(concat!(stringify!($name), "\0"));
+            static NEXT: NextSymbol = NextSymbol::new(concat!(stringify!($name), "\0"));
 
             #[unsafe(naked)]
             #[unsafe(no_mangle)]
@@ -63,7 +63,7 @@ macro_rules! observe {
                     "jmp {forward}",
                     notice = sym $notice,
                     next = sym NEXT,
-                    forward = sym calls::notify_and_forward,
+                    forward = sym interpose::notify_and_forward,
                 )
             }
         };
@@ -72,7 +72,7 @@ macro_rules! observe {
 
 replace! {
     exit: exit _exit _Exit quick_exit on_exit __cxa_atexit __cxa_at_quick_exit __cxa_finalize;
-    folder: chdir fchdir;
+    directory: chdir fchdir;
     fortran: getentropy _gfortran_set_args _gfortran_set_options _gfortran_set_convert
         _gfortran_set_record_marker _gfortran_set_max_subrecord_length;
     getopt: getopt __posix_getopt getopt_long getopt_long_only;
@@ -91,10 +91,10 @@ replace! {
 }
 
 observe! {
-    calls::children::before_spawn: system popen;
-    calls::fortran::statement_begins: _gfortran_st_read _gfortran_st_write;
-    calls::fortran::statement_ends: _gfortran_st_read_done _gfortran_st_write_done;
-    calls::fortran::claim: _gfortran_st_open _gfortran_st_close
+    interpose::children::before_spawn: system popen;
+    interpose::fortran::statement_begins: _gfortran_st_read _gfortran_st_write;
+    interpose::fortran::statement_ends: _gfortran_st_read_done _gfortran_st_write_done;
+    interpose::fortran::claim: _gfortran_st_open _gfortran_st_close
         _gfortran_st_backspace _gfortran_st_endfile _gfortran_st_rewind
         _gfortran_rand _gfortran_irand _gfortran_srand _gfortran_dtime _gfortran_dtime_sub
         _gfortran_random_init _gfortran_random_seed_i4 _gfortran_random_seed_i8

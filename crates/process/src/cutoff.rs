@@ -8,7 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 use std::time::Duration;
 
-use crate::{context, loader, running, system};
+use crate::switch::{context, running};
+use crate::{loader, system};
 
 /// Time for the scheduler to notice by itself.
 const GRACE: Duration = Duration::from_millis(200);

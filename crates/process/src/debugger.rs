@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use crate::solo::Solo;
-use crate::{output, running, system};
+use crate::instance_cell::InstanceCell;
+use crate::switch::running;
+use crate::{output, system};
 
-static CHOSEN: Solo<Option<u32>> = Solo::new(None);
+static CHOSEN: InstanceCell<Option<u32>> = InstanceCell::new(None);
 
 pub fn set_up(rank: Option<u32>) {
     CHOSEN.set(rank);

@@ -8,9 +8,10 @@ use std::ptr::null_mut;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::instance_cell::InstanceCell;
 use crate::loader::elf;
-use crate::solo::Solo;
-use crate::{running, system};
+use crate::switch::running;
+use crate::system;
 
 #[derive(Clone, Copy, Default)]
 struct Usage {
@@ -19,7 +20,7 @@ struct Usage {
 }
 
 /// By local index. Empty unless counting.
-static USAGE: Solo<Vec<Usage>> = Solo::new(Vec::new());
+static USAGE: InstanceCell<Vec<Usage>> = InstanceCell::new(Vec::new());
 
 /// The most that a rank has held at once, if [`start`] was called.
 pub fn peak(index: u32) -> Option<u64> {

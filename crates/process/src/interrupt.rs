@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use throng_base::{exit, wall};
 
-use crate::{output, running, system};
+use crate::switch::running;
+use crate::{output, system};
 
 /// How long a rank that makes no MPI call may keep the scheduler from noticing.
 const PATIENCE_SECONDS: u32 = 2;
@@ -38,7 +39,7 @@ pub fn interrupted() -> bool {
 
 extern "C" fn on_signal(signal: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     if running::in_child_process() {
-        return crate::crash::die_of(signal);
+        return crate::crash::take_default_action(signal);
     }
     let now = wall::now().as_millis() as u64 + 1;
     match FIRST_SEEN.compare_exchange(0, now, Relaxed, Relaxed) {

@@ -5,19 +5,18 @@
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]
 compile_error!("Throng runs on x86-64 Linux with the GNU C library");
 
-pub mod calls;
-mod context;
 mod crash;
 pub mod cutoff;
 mod debugger;
 mod error;
-mod extras;
-mod float_modes;
 mod globals;
 pub mod heap;
+mod instance_cell;
+pub mod interpose;
 mod interrupt;
 mod lifecycle;
 mod loader;
+mod lock;
 mod memory;
 mod options;
 mod output;
@@ -25,15 +24,12 @@ mod payload;
 mod pool;
 mod program;
 mod rank_list;
-mod ranks;
-mod running;
-mod solo;
-mod stacks;
+mod switch;
 mod system;
 
-pub use calls::openmp::may_switch;
 pub use crash::{Crash, Place, backtrace, locate};
 pub use error::Error;
+pub use interpose::openmp::may_switch;
 pub use interrupt::interrupted;
 pub use memory::Memory;
 pub use options::{Prefix, ProcessOptions};
@@ -42,5 +38,5 @@ pub use output::{exit_instance, flush_all};
 pub use payload::Payload;
 pub use program::{Config, Hooks, Main, Program, start};
 pub use rank_list::RankList;
-pub use ranks::{Stop, least_bytes_per_process, prefetch, resume, suspend};
-pub use running::{as_host, current, on_rank_thread};
+pub use switch::ranks::{Stop, least_bytes_per_process, prefetch, resume, suspend};
+pub use switch::running::{as_host, current, on_rank_thread};

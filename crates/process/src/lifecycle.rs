@@ -4,14 +4,15 @@ use std::ffi::{OsString, c_char, c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::ptr::null_mut;
 
-use crate::calls::time::HOOKS;
-use crate::calls::{fortran, input};
+use crate::instance_cell::InstanceCell;
+use crate::interpose::time::HOOKS;
+use crate::interpose::{fortran, input};
 use crate::loader::elf::{Constructor, Destructor};
 use crate::loader::{Module, late};
-use crate::solo::Solo;
-use crate::{Error, Main, debugger, extras, globals, ranks, running, system};
+use crate::switch::{extras, ranks, running};
+use crate::{Error, Main, debugger, globals, system};
 
-/// Laid out for [`crate::context::run_main`].
+/// Laid out for [`crate::switch::context::run_main`].
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct MainCall {
@@ -42,10 +43,10 @@ pub enum ExitHandler {
     },
 }
 
-static CALL: Solo<MainCall> =
-    Solo::new(MainCall { main: None, argc: 0, argv: null_mut(), environment: null_mut() });
-static CONSTRUCTORS: Solo<&[Constructor]> = Solo::new(&[]);
-static DESTRUCTORS: Solo<&[Destructor]> = Solo::new(&[]);
+static CALL: InstanceCell<MainCall> =
+    InstanceCell::new(MainCall { main: None, argc: 0, argv: null_mut(), environment: null_mut() });
+static CONSTRUCTORS: InstanceCell<&[Constructor]> = InstanceCell::new(&[]);
+static DESTRUCTORS: InstanceCell<&[Destructor]> = InstanceCell::new(&[]);
 
 unsafe extern "C" {
     static environ: *mut *mut c_char;
@@ -103,7 +104,7 @@ pub extern "C" fn exit(status: c_int) -> ! {
     if running::on_rank_thread() && extras::exist() {
         run_handlers(status, |handler| matches!(handler, ExitHandler::ThreadLocal { .. }));
         run_handlers(status, |handler| !matches!(handler, ExitHandler::Quick { .. }));
-        while let Some(number) = extras::with(|extras| extras.rare.as_mut()?.late_modules.pop()) {
+        while let Some(number) = extras::with(|extras| extras.swapped.as_mut()?.late_modules.pop()) {
             late::module(number).destruct();
         }
     }

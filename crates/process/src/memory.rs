@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU32, compiler_fence};
 
 use throng_base::Address;
 
-use crate::ranks;
-use crate::running::{self, NOBODY};
+use crate::switch::ranks;
+use crate::switch::running::{self, NOBODY};
 
 /// The suspended rank whose memory is being copied, so that a bad buffer is blamed on its owner.
 static VISITED: AtomicU32 = AtomicU32::new(NOBODY);

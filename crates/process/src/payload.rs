@@ -76,7 +76,7 @@ mod tests {
 
     #[test]
     fn every_length_comes_back() {
-        let _pool = crate::pool::IN_USE.lock();
+        let _turn = crate::instance_cell::become_instance_thread();
         let bytes: Vec<u8> = (0..5000u32).map(|at| (at * 7 + 1) as u8).collect();
         let all: Vec<_> = (0..bytes.len()).map(|start| Payload::new(&bytes[start..])).collect();
         assert!(all.iter().enumerate().all(|(start, payload)| **payload == bytes[start..]));

@@ -5,7 +5,7 @@
 
 use std::ptr::{NonNull, null_mut};
 
-use crate::solo::Solo;
+use crate::instance_cell::InstanceCell;
 use crate::system;
 
 const SLAB: usize = 128 << 10;
@@ -14,7 +14,7 @@ const WORD: usize = 8;
 /// Larger blocks come from `malloc`.
 const LARGEST: usize = 4096;
 
-static POOL: Solo<Pool> = Solo::new(Pool::new());
+static POOL: InstanceCell<Pool> = InstanceCell::new(Pool::new());
 
 /// Bytes that belong to one rank. The owner remembers how many.
 #[repr(transparent)]
@@ -182,10 +182,6 @@ impl Pool {
         self.unused = start..start + len;
     }
 }
-
-/// Serialises the unit tests that use the instance's pool.
-#[cfg(test)]
-pub static IN_USE: std::sync::Mutex<()> = std::sync::Mutex::new(());
 
 #[cfg(test)]
 mod tests {

@@ -5,9 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 
 use throng_base::Time;
 
+use crate::switch::{ranks, running};
 use crate::{
-    Error, ProcessOptions, calls, crash, debugger, globals, interrupt, lifecycle, loader, output, ranks,
-    running,
+    Error, ProcessOptions, crash, debugger, globals, interpose, interrupt, lifecycle, loader, output,
 };
 
 pub type Main = unsafe extern "C" fn(c_int, *mut *mut c_char, *mut *mut c_char) -> c_int;
@@ -79,9 +79,9 @@ pub fn start(program: Program, config: Config) -> Result<(), Error> {
     // The C++ streams remember `stdout` when they are built, so it is replaced first.
     output::set_up(&options, count)?;
     lifecycle::set_main(program.main, &arguments)?;
-    calls::set_up(hooks);
+    interpose::set_up(hooks);
     lifecycle::set_modules(&loader::privatise(&options.shared_library)?);
-    calls::openmp::set_up(count);
+    interpose::openmp::set_up(count);
     debugger::set_up(options.debug_rank);
     crash::set_up()?;
     crate::cutoff::set_up();

@@ -8,15 +8,17 @@ mod symbols;
 use std::ffi::{c_int, c_void};
 use std::fmt;
 use std::io::Write;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use frames::Frames;
 pub use symbols::{Place, locate};
 use throng_base::{exit, units};
 
-use crate::solo::Solo;
-use crate::{Error, context, memory, output, ranks, running, system};
+use crate::instance_cell;
+use crate::lock::Lock;
+use crate::switch::{context, ranks, running};
+use crate::{Error, memory, output, system};
 
 /// A stack pointer further than this below its stack is corrupt, not overflowed.
 const LARGEST_FRAME: usize = 1 << 42;
@@ -53,11 +55,20 @@ struct Fault {
     in_rank: bool,
 }
 
-static FAULT: Solo<Option<Fault>> = Solo::new(None);
-static FRAMES: Solo<Frames> = Solo::new(Frames::EMPTY);
-/// The thread that is dealing with a fault, and so may use the two cells above.
+// Locks rather than the instance's cells, since any thread may fault.
+static FAULT: Lock<Option<Fault>> = Lock::new(None);
+static FRAMES: Lock<Frames> = Lock::new(Frames::EMPTY);
+/// The thread that is dealing with a fault.
 static HANDLER: AtomicUsize = AtomicUsize::new(0);
-static WALKING: Solo<bool> = Solo::new(false);
+static WALKING: AtomicBool = AtomicBool::new(false);
+
+fn fault() -> Option<Fault> {
+    FAULT.with(|fault| *fault)?
+}
+
+fn recorded_frames() -> String {
+    FRAMES.with(|frames| *frames).unwrap_or(Frames::EMPTY).to_string()
+}
 
 pub fn set_up() -> Result<(), Error> {
     let start = system::map(SIGNAL_STACK, system::READ_WRITE).map_err(Error::system("map a signal stack"))?;
@@ -70,7 +81,7 @@ pub fn set_up() -> Result<(), Error> {
 }
 
 /// Lets the signal do what it would without Throng.
-pub fn die_of(signal: c_int) {
+pub fn take_default_action(signal: c_int) {
     // SAFETY: no memory is involved.
     unsafe {
         libc::signal(signal, libc::SIG_DFL);
@@ -80,41 +91,47 @@ pub fn die_of(signal: c_int) {
 
 extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
     if running::in_child_process() {
-        return die_of(signal);
+        return take_default_action(signal);
     }
-    match HANDLER.compare_exchange(0, running::thread(), SeqCst, SeqCst) {
+    match HANDLER.compare_exchange(0, running::thread_pointer(), SeqCst, SeqCst) {
         Ok(_) => {
             // SAFETY: the kernel passes both.
             let (info, context) = unsafe { (&*info, &mut *context.cast::<libc::ucontext_t>()) };
+            if running::on_instance_thread() {
+                // SAFETY: this handler does not return.
+                unsafe { instance_cell::forget_borrows() };
+            }
             let fault = Fault::new(info, context);
-            FAULT.set(Some(fault));
-            system::handle_signal(libc::SIGALRM, 0, last_words);
+            FAULT.with(|slot| *slot = Some(fault));
+            system::handle_signal(libc::SIGALRM, 0, report_and_exit);
             // SAFETY: no memory is involved.
             unsafe { libc::alarm(PATIENCE_SECONDS) };
-            WALKING.set(true);
+            WALKING.store(true, SeqCst);
             FRAMES.with(|frames| frames.walk_from_signal(context, fault.address));
         }
         // The stack is damaged. The frames so far will do.
-        Err(thread) if thread == running::thread() && WALKING.get() => {}
-        Err(thread) if thread == running::thread() => last_words(signal, info, context),
+        Err(thread) if thread == running::thread_pointer() && WALKING.load(SeqCst) => {}
+        Err(thread) if thread == running::thread_pointer() => report_and_exit(signal, info, context),
         Err(_) => loop {
             // SAFETY: waits for the thread that crashed first to end the process.
             unsafe { libc::pause() };
         },
     }
-    WALKING.set(false);
+    WALKING.store(false, SeqCst);
+    // SAFETY: a walk that faulted does not continue.
+    unsafe { FRAMES.abandon() };
     output::recover_from_crash();
-    if FAULT.get().is_some_and(|fault| fault.in_rank) {
+    if fault().is_some_and(|fault| fault.in_rank) {
         // SAFETY: the rank was running under `context::enter`.
         unsafe { context::abandon() };
     }
     running::leave();
     report_briefly();
-    let _ = system::write_all(libc::STDERR_FILENO, format!("{}\n", FRAMES.get()).as_bytes());
+    let _ = system::write_all(libc::STDERR_FILENO, format!("{}\n", recorded_frames()).as_bytes());
     system::exit_now(exit::CRASH);
 }
 
-extern "C" fn last_words(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
+extern "C" fn report_and_exit(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     report_briefly();
     system::exit_now(exit::CRASH);
 }
@@ -122,7 +139,7 @@ extern "C" fn last_words(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
 /// Allocates nothing.
 fn report_briefly() {
     output::flush_in_emergency();
-    let Some(fault) = FAULT.with(Option::take) else { return };
+    let Some(fault) = FAULT.with(Option::take).flatten() else { return };
     let mut line = std::io::Cursor::new([0; 512]);
     let _ = match (fault.rank, fault.in_rank) {
         (Some(rank), true) => writeln!(line, "throng: rank {rank} crashed: {fault}"),
@@ -135,8 +152,8 @@ fn report_briefly() {
 /// The crash that just ended a rank.
 #[cold]
 pub fn take() -> Box<Crash> {
-    let cause = FAULT.get().expect("a rank ends by exiting or by a fault").to_string();
-    let crash = Box::new(Crash { cause, backtrace: FRAMES.get().to_string() });
+    let cause = fault().expect("a rank ends by exiting or by a fault").to_string();
+    let crash = Box::new(Crash { cause, backtrace: recorded_frames() });
     // SAFETY: cancels our own alarm.
     unsafe { libc::alarm(0) };
     HANDLER.store(0, Relaxed);
@@ -146,12 +163,12 @@ pub fn take() -> Box<Crash> {
 /// The calls that a rank is in, one a line. While a rank runs, only its own can be had.
 pub fn backtrace(index: u32) -> Option<String> {
     match running::current() {
-        Some(running) if running == index => FRAMES.with(Frames::walk),
+        Some(running) if running == index => FRAMES.with(Frames::walk)?,
         Some(_) => return None,
         // SAFETY: no rank is running, and the walk only reads.
         None => unsafe { ranks::visit(index, context::record_backtrace) }.then_some(())?,
     }
-    Some(running::as_host(|| FRAMES.get().to_string()))
+    Some(running::as_host(recorded_frames))
 }
 
 pub extern "C" fn record_and_abandon() -> ! {

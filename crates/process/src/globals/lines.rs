@@ -40,7 +40,7 @@ struct Span {
     first_piece: usize,
 }
 
-pub struct Lines {
+pub struct CacheLines {
     pieces: Vec<Piece>,
     /// Ordered by address.
     spans: Vec<Span>,
@@ -69,7 +69,7 @@ impl Piece {
 
     #[inline(always)]
     fn store(&self, bytes: &Bytes) {
-        // SAFETY: only the owned bytes are written, which `Lines::add` was given.
+        // SAFETY: only the owned bytes are written, which `CacheLines::add` was given.
         unsafe {
             if self.owned == u64::MAX {
                 (self.line as *mut Bytes).write(*bytes);
@@ -123,9 +123,9 @@ impl Changes {
     }
 }
 
-impl Lines {
-    pub const fn new() -> Lines {
-        Lines { pieces: Vec::new(), spans: Vec::new(), gap: 0..0, scratch: Vec::new() }
+impl CacheLines {
+    pub const fn new() -> CacheLines {
+        CacheLines { pieces: Vec::new(), spans: Vec::new(), gap: 0..0, scratch: Vec::new() }
     }
 
     /// Every rank starts with what the range holds now.
@@ -140,7 +140,7 @@ impl Lines {
     /// Every rank starts with zeros, whatever the rank in place has put there.
     ///
     /// # Safety
-    /// As for [`Lines::add`].
+    /// As for [`CacheLines::add`].
     pub unsafe fn add_zeros(&mut self, range: Range<usize>) {
         self.add_from(range, |_| [0; LINE]);
     }
@@ -259,14 +259,14 @@ mod tests {
     /// Against a model in which each rank has a whole copy.
     #[test]
     fn each_rank_sees_its_own_bytes_in_place_and_out_of_it() {
-        let _pool = crate::pool::IN_USE.lock();
+        let _turn = crate::instance_cell::become_instance_thread();
         let mut random = fastrand::Rng::with_seed(2);
         let base = crate::system::map(8192, crate::system::READ_WRITE).unwrap();
         // SAFETY: mapped above; no slice is kept across a swap.
         let live = || unsafe { std::slice::from_raw_parts_mut(base as *mut u8, 8192) };
         live().fill_with(|| random.u8(..));
         let private = [6000..6010, 3..5000, 6020..6200];
-        let mut lines = Lines::new();
+        let mut lines = CacheLines::new();
         // SAFETY: disjoint parts of the mapping.
         private.iter().for_each(|range| unsafe { lines.add(base + range.start..base + range.end) });
         let mut models = vec![live().to_vec(); 3];

@@ -1,22 +1,22 @@
 //! The data that is private to each rank but has one address for all.
 
 mod lines;
+mod remapped;
 mod sparse;
-mod zones;
 
 use std::ops::Range;
 
-pub use lines::{Changes, Lines};
-use sparse::Sparse;
-use zones::Zone;
+pub use lines::{CacheLines, Changes};
+use remapped::RemappedPages;
+use sparse::SparsePages;
 
+use crate::instance_cell::InstanceCell;
 use crate::memory::Found;
-use crate::solo::Solo;
 use crate::system;
 
 /// From this size on, moving page tables is cheaper than comparing.
 const LARGE: usize = 256 << 10;
-/// Each rank's copy of a zone is a mapping, and the kernel allows 65,530 by default.
+/// Each rank's copy of remapped pages is a mapping, and the kernel allows 65,530 by default.
 const MOST_MAPPINGS: usize = 32_768;
 
 /// Writable data, and where its part that started as zeros begins.
@@ -34,17 +34,17 @@ impl From<Range<usize>> for Region {
 
 pub struct Globals {
     ranks: u32,
-    lines: Lines,
-    zones: Vec<Zone>,
-    sparse: Vec<Sparse>,
-    /// There are zones or sparse ranges.
+    lines: CacheLines,
+    remapped: Vec<RemappedPages>,
+    sparse: Vec<SparsePages>,
+    /// There are remapped or sparse pages.
     has_large: bool,
 }
 
-static GLOBALS: Solo<Globals> = Solo::new(Globals {
+static GLOBALS: InstanceCell<Globals> = InstanceCell::new(Globals {
     ranks: 0,
-    lines: Lines::new(),
-    zones: Vec::new(),
+    lines: CacheLines::new(),
+    remapped: Vec::new(),
     sparse: Vec::new(),
     has_large: false,
 });
@@ -87,15 +87,16 @@ impl Globals {
     unsafe fn add_pages(&mut self, pages: Range<usize>, zeros: bool) {
         if pages.len() >= LARGE {
             let ranks = self.ranks as usize;
-            let bytes = pages.len() + self.zones.iter().map(|zone| zone.live().len()).sum::<usize>();
-            let fits = (self.zones.len() + 1) * ranks <= MOST_MAPPINGS
+            let bytes = pages.len() + self.remapped.iter().map(|pages| pages.live().len()).sum::<usize>();
+            let fits = (self.remapped.len() + 1) * ranks <= MOST_MAPPINGS
                 && bytes * ranks <= system::mappable_bytes() / 2;
             // SAFETY: the caller's promise covers these pages.
-            if let Some(Ok(zone)) = fits.then(|| unsafe { Zone::new(pages.clone(), zeros, ranks) }) {
+            let remap = || unsafe { RemappedPages::new(pages.clone(), zeros, ranks) };
+            if let Some(Ok(remapped)) = fits.then(remap) {
                 self.has_large = true;
-                return self.zones.push(zone);
+                return self.remapped.push(remapped);
             }
-            if let Some(Ok(sparse)) = zeros.then(|| Sparse::new(pages.clone())) {
+            if let Some(Ok(sparse)) = zeros.then(|| SparsePages::new(pages.clone())) {
                 self.has_large = true;
                 return self.sparse.push(sparse);
             }
@@ -134,13 +135,13 @@ impl Globals {
     fn take_out_large(&mut self, keep_for: Option<u32>) {
         self.sparse.iter_mut().for_each(|sparse| sparse.adopt_touched(&mut self.lines));
         if let Some(index) = keep_for {
-            self.zones.iter_mut().for_each(|zone| zone.take_out(index));
+            self.remapped.iter_mut().for_each(|pages| pages.take_out(index));
         }
     }
 
     #[inline(never)]
     fn put_in_large(&mut self, index: u32) {
-        self.zones.iter_mut().for_each(|zone| zone.put_in(index));
+        self.remapped.iter_mut().for_each(|pages| pages.put_in(index));
     }
 
     /// True only if none of the range is private.
@@ -153,8 +154,8 @@ impl Globals {
     #[inline]
     pub fn find(&mut self, index: u32, changes: &mut Changes, range: Range<usize>, writing: bool) -> Found {
         if self.has_large {
-            if let Some(zone) = self.zones.iter().find(|zone| zone.live().contains(&range.start)) {
-                return zone.find(index, range);
+            if let Some(remapped) = self.remapped.iter().find(|pages| pages.live().contains(&range.start)) {
+                return remapped.find(index, range);
             }
             self.sparse.iter_mut().for_each(|sparse| sparse.adopt(&range, &mut self.lines));
         }

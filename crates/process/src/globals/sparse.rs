@@ -7,13 +7,13 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use super::Lines;
+use super::CacheLines;
 use crate::system::{self, PAGE};
 
 /// Bits of an entry in /proc/self/pagemap.
 const PRESENT_OR_SWAPPED: u64 = 0b11 << 62;
 
-pub struct Sparse {
+pub struct SparsePages {
     pages: Range<usize>,
     adopted: Vec<bool>,
     map: PageMap,
@@ -64,18 +64,18 @@ fn page_faults() -> i64 {
     }
 }
 
-impl Sparse {
-    /// `pages` are untouched, and meet the conditions of [`Lines::add`].
-    pub(super) fn new(pages: Range<usize>) -> io::Result<Sparse> {
+impl SparsePages {
+    /// `pages` are untouched, and meet the conditions of [`CacheLines::add`].
+    pub(super) fn new(pages: Range<usize>) -> io::Result<SparsePages> {
         let mut map = PageMap::open()?;
         map.touched(&pages).map(drop)?;
         // SAFETY: advice changes no contents.
         unsafe { libc::madvise(pages.start as _, pages.len(), libc::MADV_NOHUGEPAGE) };
-        Ok(Sparse { adopted: vec![false; pages.len() / PAGE], pages, map, faults_seen: -1 })
+        Ok(SparsePages { adopted: vec![false; pages.len() / PAGE], pages, map, faults_seen: -1 })
     }
 
     /// Has `lines` compare every page that was touched since the last call.
-    pub fn adopt_touched(&mut self, lines: &mut Lines) {
+    pub fn adopt_touched(&mut self, lines: &mut CacheLines) {
         // A first touch is a fault, and counting faults is much cheaper than reading the map.
         let faults = page_faults();
         if std::mem::replace(&mut self.faults_seen, faults) == faults {
@@ -90,7 +90,7 @@ impl Sparse {
     }
 
     /// Has `lines` compare every page that overlaps `range`.
-    pub fn adopt(&mut self, range: &Range<usize>, lines: &mut Lines) {
+    pub fn adopt(&mut self, range: &Range<usize>, lines: &mut CacheLines) {
         let overlap = system::page_start(range.start).max(self.pages.start)..range.end.min(self.pages.end);
         // The caller asks again for each line of the range, and the first time did all the work.
         let done = |address: usize| self.adopted[(address - self.pages.start) / PAGE];
@@ -103,9 +103,9 @@ impl Sparse {
     }
 }
 
-fn adopt_page(adopted: &mut bool, start: usize, lines: &mut Lines) {
+fn adopt_page(adopted: &mut bool, start: usize, lines: &mut CacheLines) {
     if !std::mem::replace(adopted, true) {
-        // SAFETY: `Sparse::new` was promised these pages, and each is added once.
+        // SAFETY: `SparsePages::new` was promised these pages, and each is added once.
         unsafe { lines.add_zeros(start..start + PAGE) };
     }
 }

@@ -9,18 +9,18 @@ use std::path::Path;
 
 use super::elf::{self, Object};
 use super::{Module, ownership};
-use crate::calls::libraries;
-use crate::solo::Solo;
-use crate::{extras, running};
+use crate::instance_cell::InstanceCell;
+use crate::interpose::libraries;
+use crate::switch::{extras, running};
 
-static MODULES: Solo<Vec<Module>> = Solo::new(Vec::new());
+static MODULES: InstanceCell<Vec<Module>> = InstanceCell::new(Vec::new());
 /// While a rank is in `dlopen`: the objects that were there before, until the hook has dealt with the rest.
-static BEFORE: Solo<Option<Vec<Object>>> = Solo::new(None);
+static BEFORE: InstanceCell<Option<Vec<Object>>> = InstanceCell::new(None);
 
 const RTLD_DL_LINKMAP: c_int = 2;
 
 pub fn contains(address: usize) -> bool {
-    MODULES.with(|modules| modules.iter().any(|module| module.object.contains(address)))
+    MODULES.try_with(|modules| modules.iter().any(|module| module.object.contains(address))) == Some(true)
 }
 
 pub fn module(number: usize) -> Module {
@@ -66,8 +66,8 @@ pub unsafe extern "C" fn open(name: *const c_char, flags: c_int, caller: usize) 
         let Some(number) = modules.iter().position(|module| module.object.is(&objects[position])) else {
             continue;
         };
-        if !extras::with(|extras| extras.rare().late_modules.contains(&number)) {
-            extras::with(|extras| extras.rare().late_modules.push(number));
+        if !extras::with(|extras| extras.swapped().late_modules.contains(&number)) {
+            extras::with(|extras| extras.swapped().late_modules.push(number));
             modules[number].construct();
         }
     }

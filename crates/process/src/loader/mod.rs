@@ -13,8 +13,8 @@ use std::os::unix::ffi::OsStrExt;
 
 use elf::{Constructor, Destructor, Object};
 
-use crate::calls::fortran;
-use crate::solo::Solo;
+use crate::instance_cell::InstanceCell;
+use crate::interpose::fortran;
 use crate::{Error, globals, lifecycle, system};
 
 /// An object whose constructors and destructors are ours to run.
@@ -42,7 +42,7 @@ impl Module {
 }
 
 /// The program's own modules, each after its dependencies. Empty if it is not an MPI program.
-static OWN: Solo<Vec<Module>> = Solo::new(Vec::new());
+static OWN: InstanceCell<Vec<Module>> = InstanceCell::new(Vec::new());
 
 /// To be called before any other object's constructors.
 pub fn withhold_constructors() {
@@ -72,9 +72,10 @@ pub fn is_taken_over() -> bool {
     OWN.with(|own| !own.is_empty())
 }
 
-/// Whether each rank has its own code and data at this address.
+/// Whether each rank has its own code and data at this address. Safe in a signal handler.
 pub fn is_private(address: usize) -> bool {
-    OWN.with(|own| own.iter().any(|module| module.object.contains(address))) || late::contains(address)
+    OWN.try_with(|own| own.iter().any(|module| module.object.contains(address))) == Some(true)
+        || late::contains(address)
 }
 
 /// Whether the program's own code uses a symbol that `is_wanted`.

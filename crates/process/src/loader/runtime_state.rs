@@ -5,7 +5,7 @@
 use std::ffi::{CStr, c_int, c_void};
 
 use super::imports;
-use crate::calls::input;
+use crate::interpose::input;
 use crate::{Error, globals, system};
 
 const GETOPT: [(&CStr, usize); 4] = [(c"optind", 4), (c"opterr", 4), (c"optopt", 4), (c"optarg", 8)];

@@ -1,7 +1,6 @@
 //! The ranks' standard output and standard error, gathered into whole lines.
 
-mod lock;
-mod pace;
+mod batching;
 pub mod relay;
 mod sink;
 
@@ -13,12 +12,13 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use lock::Lock;
-use pace::Pace;
+use batching::Batching;
 use sink::Sink;
 use throng_base::{Time, exit};
 
-use crate::{Error, Prefix, ProcessOptions, RankList, calls, running, system};
+use crate::lock::Lock;
+use crate::switch::running;
+use crate::{Error, Prefix, ProcessOptions, RankList, interpose, system};
 
 /// Output with no line ends, such as binary data, is passed on in pieces of this size.
 const LONGEST_LINE: usize = 16 << 20;
@@ -50,7 +50,7 @@ pub enum Redirect {
 
 struct Output {
     sink: Sink,
-    pace: Pace,
+    batching: Batching,
     chosen: Option<RankList>,
     prefixes: Vec<Prefix>,
     /// The last time known, for lines from a rank's other threads.
@@ -80,7 +80,7 @@ pub fn set_up(options: &ProcessOptions, count: u32) -> Result<(), Error> {
     };
     let output = Output {
         sink: Sink::new(options.output_dir.as_ref().map(prepare).transpose()?),
-        pace: Pace::default(),
+        batching: Batching::default(),
         chosen: options.output_ranks.clone(),
         prefixes: options.output_prefix.clone(),
         time: Time::ZERO,
@@ -89,12 +89,12 @@ pub fn set_up(options: &ProcessOptions, count: u32) -> Result<(), Error> {
         redirects: BTreeMap::new(),
     };
     OUTPUT.with(|slot| *slot = Some(output));
-    calls::streams::set_up()
+    interpose::streams::set_up()
 }
 
 /// Takes what the running rank writes. Anybody else's bytes go straight out.
 pub fn write(stream: Stream, bytes: &[u8]) -> io::Result<()> {
-    let taken = running::served()
+    let taken = running::callers_rank()
         .and_then(|index| with(|output| output.write(running::world_rank(index), stream, bytes)));
     taken.unwrap_or_else(|| system::write_all(stream.fd(), bytes))
 }
@@ -195,13 +195,13 @@ impl Output {
             }
         }
         if passed_on {
-            self.keep_pace();
+            self.flush_if_due();
         }
         Ok(())
     }
 
-    fn keep_pace(&mut self) {
-        if !self.sink.is_empty() && self.pace.must_write_now(flush_lines) {
+    fn flush_if_due(&mut self) {
+        if !self.sink.is_empty() && self.batching.must_write_now(flush_lines) {
             self.sink.flush();
         }
     }
@@ -213,7 +213,7 @@ impl Output {
                 Prefix::Rank => write!(text, "[rank {rank}] "),
                 Prefix::Time => {
                     if running::on_rank_thread() {
-                        self.time = calls::time::peek();
+                        self.time = interpose::time::peek();
                     }
                     write!(text, "[{:.9} s] ", self.time.seconds())
                 }
@@ -229,7 +229,7 @@ impl Output {
                 self.sink.push(rank, stream, &[], &text);
             }
         }
-        self.keep_pace();
+        self.flush_if_due();
     }
 
     fn flush_unfinished(&mut self) {

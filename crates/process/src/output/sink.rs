@@ -7,7 +7,8 @@ use std::os::fd::{AsRawFd, FromRawFd};
 use std::path::Path;
 
 use super::Stream;
-use crate::{running, system};
+use crate::switch::running;
+use crate::system;
 
 const BATCH: usize = 64 << 10;
 /// A rank that prints this much without calling MPI has it written directly after all.

@@ -2,8 +2,9 @@
 
 use std::ffi::c_int;
 
-use crate::solo::Solo;
-use crate::{extras, loader, running, system};
+use crate::instance_cell::InstanceCell;
+use crate::switch::{extras, running};
+use crate::{loader, system};
 
 #[derive(Clone, Copy)]
 struct Runtime {
@@ -13,8 +14,8 @@ struct Runtime {
     default_threads: c_int,
 }
 
-static RUNTIME: Solo<Option<Runtime>> = Solo::new(None);
-static STARTS_THREADS: Solo<bool> = Solo::new(false);
+static RUNTIME: InstanceCell<Option<Runtime>> = InstanceCell::new(None);
+static STARTS_THREADS: InstanceCell<bool> = InstanceCell::new(false);
 
 pub fn set_up(ranks: u32) {
     if ranks > 1 {

@@ -7,14 +7,15 @@ use std::ptr::copy_nonoverlapping;
 
 use throng_base::cache::prefetch_bytes;
 
-use crate::float_modes::{Sse, X87};
 use crate::globals::{self, Changes, Globals};
+use crate::instance_cell::InstanceCell;
 use crate::memory::Found;
 use crate::pool::Block;
-use crate::running::{self, NOBODY};
-use crate::solo::Solo;
-use crate::stacks::Stacks;
-use crate::{Crash, Error, context, crash, extras, output, system};
+use crate::switch::float_modes::{Sse, X87};
+use crate::switch::running::{self, NOBODY};
+use crate::switch::stacks::Stacks;
+use crate::switch::{context, extras};
+use crate::{Crash, Error, crash, output, system};
 
 /// Why [`resume`] returned.
 #[derive(Debug)]
@@ -59,7 +60,7 @@ struct Table {
     exit_status: Option<i32>,
 }
 
-static TABLE: Solo<Table> = Solo::new(Table {
+static TABLE: InstanceCell<Table> = InstanceCell::new(Table {
     records: &mut [],
     stacks: Stacks::NONE,
     resident: NOBODY,

@@ -6,8 +6,8 @@ use std::ffi::{c_char, c_int, c_void};
 use std::os::fd::IntoRawFd;
 
 use super::streams;
-use crate::running::{self, on_rank_thread};
-use crate::solo::Solo;
+use crate::instance_cell::InstanceCell;
+use crate::switch::running::{self, on_rank_thread};
 use crate::{Error, system};
 
 /// glibc's `FILE`, whose layout is part of its ABI.
@@ -24,7 +24,7 @@ unsafe extern "C" {
 }
 
 /// The stream, if it is private, and the descriptor of /dev/null.
-static PRIVATE: Solo<Option<(*mut File, c_int)>> = Solo::new(None);
+static PRIVATE: InstanceCell<Option<(*mut File, c_int)>> = InstanceCell::new(None);
 
 pub(crate) fn reads_standard_input(symbol: &[u8]) -> bool {
     let plain = [&b"__isoc99_"[..], b"__isoc23_"]

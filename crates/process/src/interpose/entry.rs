@@ -3,14 +3,14 @@
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
 
-use super::Next;
-use crate::solo::Solo;
+use super::NextSymbol;
+use crate::instance_cell::InstanceCell;
 use crate::{Main, Program, loader, output};
 
 type Simulate = fn(Program) -> i32;
 type StartMain = unsafe extern "C" fn(Main, c_int, *mut *mut c_char, usize, usize, usize, usize) -> c_int;
 
-static TAKEN: Solo<Option<(Main, Simulate)>> = Solo::new(None);
+static TAKEN: InstanceCell<Option<(Main, Simulate)>> = InstanceCell::new(None);
 
 /// Must run before the constructors of any other library.
 pub extern "C" fn before_constructors() {
@@ -25,7 +25,7 @@ pub unsafe fn start_main(
     argv: *mut *mut c_char,
     rest: [usize; 4],
 ) -> c_int {
-    static NEXT: Next = Next::new("__libc_start_main\0");
+    static NEXT: NextSymbol = NextSymbol::new("__libc_start_main\0");
     let [init, fini, linker_fini, stack_end] = rest;
     TAKEN.set(Some((main, simulate)));
     // Before glibc 2.34, programs passed a function of their own to run their constructors.

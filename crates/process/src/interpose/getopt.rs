@@ -5,9 +5,9 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::ptr::null_mut;
 
-use crate::extras;
-use crate::running::{self, NOBODY, on_rank_thread};
-use crate::solo::Solo;
+use crate::instance_cell::InstanceCell;
+use crate::switch::extras;
+use crate::switch::running::{self, NOBODY, on_rank_thread};
 
 type Arguments = *mut *mut c_char;
 
@@ -25,7 +25,7 @@ pub(crate) struct Scan {
     positions: Vec<c_int>,
 }
 
-static LAST_CALLER: Solo<u32> = Solo::new(NOBODY);
+static LAST_CALLER: InstanceCell<u32> = InstanceCell::new(NOBODY);
 
 unsafe fn scan(argc: c_int, argv: Arguments, real: impl Fn(c_int, Arguments) -> c_int) -> c_int {
     let earlier = extras::exist().then(|| extras::with(|extras| extras.getopt.take())).flatten();

@@ -4,7 +4,7 @@ use std::cell::UnsafeCell;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::running;
+use crate::switch::running;
 
 /// Knows its holder, so a thread that interrupts itself is turned away instead of waiting for ever.
 pub struct Lock<T> {
@@ -22,7 +22,7 @@ impl<T> Lock<T> {
 
     /// `None` if the calling thread holds the lock already.
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> Option<R> {
-        let thread = running::thread();
+        let thread = running::thread_pointer();
         while let Err(holder) = self.holder.compare_exchange(0, thread, Acquire, Relaxed) {
             if holder == thread {
                 return None;
@@ -40,6 +40,6 @@ impl<T> Lock<T> {
     /// # Safety
     /// If the calling thread was inside [`Lock::with`], that call never continues.
     pub unsafe fn abandon(&self) {
-        let _ = self.holder.compare_exchange(running::thread(), 0, Release, Relaxed);
+        let _ = self.holder.compare_exchange(running::thread_pointer(), 0, Release, Relaxed);
     }
 }

@@ -18,7 +18,7 @@ macro_rules! interpose {
         pub(crate) mod $name {
             use super::*;
 
-            pub static NEXT: crate::calls::Next = crate::calls::Next::new(concat!(stringify!($name), "\0"));
+            pub static NEXT: crate::interpose::NextSymbol = crate::interpose::NextSymbol::new(concat!(stringify!($name), "\0"));
 
             pub unsafe fn real($($argument: $kind),*) $(-> $result)? {
                 type Function = unsafe extern "C" fn($($kind),*) $(-> $result)?;
@@ -30,9 +30,9 @@ macro_rules! interpose {
 }
 
 pub mod children;
+pub mod directory;
 pub mod entry;
 pub mod exit;
-pub mod folder;
 pub mod fortran;
 pub mod getopt;
 pub mod input;
@@ -46,7 +46,7 @@ pub mod strtok;
 pub mod time;
 pub mod wide;
 
-pub use next::{Next, notify_and_forward};
+pub use next::{NextSymbol, notify_and_forward};
 
 use crate::{Hooks, system};
 

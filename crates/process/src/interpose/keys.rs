@@ -5,12 +5,13 @@ use std::ffi::{c_int, c_void};
 use libc::pthread_key_t;
 
 use super::fortran;
-use crate::running::{on_instance_thread, on_rank_thread};
-use crate::solo::Solo;
-use crate::{extras, loader};
+use crate::instance_cell::InstanceCell;
+use crate::loader;
+use crate::switch::extras;
+use crate::switch::running::{on_instance_thread, on_rank_thread};
 
 /// Each shared key, with the private variable that it was made for.
-static KEYS: Solo<Vec<(*mut pthread_key_t, pthread_key_t)>> = Solo::new(Vec::new());
+static KEYS: InstanceCell<Vec<(*mut pthread_key_t, pthread_key_t)>> = InstanceCell::new(Vec::new());
 
 #[derive(Default)]
 pub(crate) struct Values(Vec<(pthread_key_t, *const c_void)>);
@@ -52,7 +53,7 @@ interpose! {
 
     fn pthread_setspecific(key: pthread_key_t, value: *const c_void) -> c_int, if is_shared(key) => {
         extras::with(|extras| {
-            let Values(values) = &mut extras.rare().keys;
+            let Values(values) = &mut extras.swapped().keys;
             values.retain(|&(other, _)| other != key);
             values.push((key, value));
         });

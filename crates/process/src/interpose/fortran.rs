@@ -10,12 +10,12 @@ use std::ffi::c_int;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use super::Next;
-use crate::extras;
-use crate::globals::{Changes, Lines};
+use super::NextSymbol;
+use crate::globals::{CacheLines, Changes};
+use crate::instance_cell::InstanceCell;
 use crate::loader::Module;
-use crate::running::{self, on_rank_thread};
-use crate::solo::Solo;
+use crate::switch::extras;
+use crate::switch::running::{self, on_rank_thread};
 
 /// The start of the structure that describes an input or output statement.
 #[repr(C)]
@@ -30,13 +30,13 @@ const PRINTED_UNITS: [c_int; 2] = [0, 6];
 /// Where `set_options` is told to catch signals, which Throng does instead.
 const BACKTRACE_OPTION: usize = 3;
 
-static MODULE: Solo<Option<Module>> = Solo::new(None);
-static DATA: Solo<Lines> = Solo::new(Lines::new());
+static MODULE: InstanceCell<Option<Module>> = InstanceCell::new(None);
+static DATA: InstanceCell<CacheLines> = InstanceCell::new(CacheLines::new());
 /// The common image, while a rank's own is in place.
-static COMMON: Solo<Option<Changes>> = Solo::new(None);
+static COMMON: InstanceCell<Option<Changes>> = InstanceCell::new(None);
 /// The calls with which `main` configures the runtime, to repeat for each new image.
-static SETTINGS: Solo<Vec<(usize, usize, usize)>> = Solo::new(Vec::new());
-static OPTIONS: Solo<[c_int; 16]> = Solo::new([0; 16]);
+static SETTINGS: InstanceCell<Vec<(usize, usize, usize)>> = InstanceCell::new(Vec::new());
+static OPTIONS: InstanceCell<[c_int; 16]> = InstanceCell::new([0; 16]);
 
 // A rank's OpenMP threads set these too.
 static CLAIMED: AtomicBool = AtomicBool::new(false);
@@ -93,7 +93,7 @@ impl Units {
         if !is_claimed() {
             return Units::default();
         }
-        let image = Some(DATA.with(Lines::take_out));
+        let image = Some(DATA.with(CacheLines::take_out));
         match COMMON.with(Option::take) {
             Some(common) => DATA.with(|data| data.put_in(common)),
             None => {
@@ -145,7 +145,7 @@ fn apply((function, first, second): (usize, usize, usize)) {
 }
 
 /// The linker drops libgfortran from a program that needs nothing else of it.
-fn configure(function: &Next, first: usize, second: usize) {
+fn configure(function: &NextSymbol, first: usize, second: usize) {
     let Some(function) = function.find() else { return };
     SETTINGS.with(|settings| {
         settings.retain(|&(other, ..)| other != function);
@@ -184,7 +184,7 @@ pub unsafe extern "C" fn getentropy() {
 }
 
 unsafe extern "C" fn entropy_for(into: *mut u8, len: usize, caller: usize) -> c_int {
-    static NEXT: Next = Next::new("getentropy\0");
+    static NEXT: NextSymbol = NextSymbol::new("getentropy\0");
     // SAFETY: the caller passes room for `len` bytes.
     unsafe {
         if !(on_rank_thread() && contains(caller)) {

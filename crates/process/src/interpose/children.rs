@@ -3,12 +3,12 @@
 use std::ffi::c_int;
 
 use super::streams;
+use crate::instance_cell::InstanceCell;
 use crate::output::{self, Stream};
-use crate::running;
-use crate::solo::Solo;
+use crate::switch::running;
 
 /// While a rank forks: copies of the descriptors that its two streams really go to.
-static INHERITED: Solo<[Option<c_int>; 2]> = Solo::new([None; 2]);
+static INHERITED: InstanceCell<[Option<c_int>; 2]> = InstanceCell::new([None; 2]);
 
 pub(super) fn set_up() {
     // SAFETY: the three functions live as long as the process.

@@ -3,11 +3,11 @@
 use std::ffi::c_char;
 use std::num::NonZeroU32;
 
-use crate::calls::{folder, fortran, getopt, keys, openmp, random};
-use crate::float_modes::X87;
+use crate::instance_cell::InstanceCell;
+use crate::interpose::{directory, fortran, getopt, keys, openmp, random};
 use crate::lifecycle::ExitHandler;
-use crate::ranks;
-use crate::solo::Solo;
+use crate::switch::float_modes::X87;
+use crate::switch::ranks;
 
 #[derive(Default)]
 pub struct Extras {
@@ -16,14 +16,14 @@ pub struct Extras {
     pub rand48: Option<Box<random::Rand48>>,
     pub token: Option<std::ptr::NonNull<c_char>>,
     pub getopt: Option<Box<getopt::Scan>>,
-    pub rare: Option<Box<Rare>>,
+    pub swapped: Option<Box<Swapped>>,
 }
 
 /// State that few programs have, most of which must be put in place whenever the rank runs.
 #[derive(Default)]
-pub struct Rare {
+pub struct Swapped {
     x87: X87,
-    pub folder: folder::Folder,
+    pub directory: directory::WorkingDirectory,
     pub keys: keys::Values,
     pub fortran: fortran::Units,
     pub openmp: openmp::Threads,
@@ -32,8 +32,8 @@ pub struct Rare {
 }
 
 impl Extras {
-    pub fn rare(&mut self) -> &mut Rare {
-        self.rare.get_or_insert_default()
+    pub fn swapped(&mut self) -> &mut Swapped {
+        self.swapped.get_or_insert_default()
     }
 }
 
@@ -42,9 +42,9 @@ struct Slab {
     vacant: Vec<NonZeroU32>,
 }
 
-static SLAB: Solo<Slab> = Solo::new(Slab { entries: Vec::new(), vacant: Vec::new() });
+static SLAB: InstanceCell<Slab> = InstanceCell::new(Slab { entries: Vec::new(), vacant: Vec::new() });
 /// A runtime may have state to hand over although the rank has no extras yet.
-static ALWAYS_LOOK: Solo<bool> = Solo::new(false);
+static ALWAYS_LOOK: InstanceCell<bool> = InstanceCell::new(false);
 
 fn at<R>(slot: NonZeroU32, work: impl FnOnce(&mut Extras) -> R) -> R {
     SLAB.with(|slab| work(&mut slab.entries[slot.get() as usize - 1]))
@@ -86,14 +86,14 @@ pub fn may_be_needed() -> bool {
 #[inline(never)]
 pub fn enter(slot: NonZeroU32) {
     at(slot, |extras| {
-        let Some(rare) = &mut extras.rare else { return };
-        if rare.x87 != X87::default() {
-            rare.x87.load();
+        let Some(swapped) = &mut extras.swapped else { return };
+        if swapped.x87 != X87::default() {
+            swapped.x87.load();
         }
-        rare.folder.enter();
-        rare.fortran.enter();
-        rare.keys.enter();
-        rare.openmp.enter();
+        swapped.directory.enter();
+        swapped.fortran.enter();
+        swapped.keys.enter();
+        swapped.openmp.enter();
     });
 }
 
@@ -102,7 +102,7 @@ pub fn enter(slot: NonZeroU32) {
 pub fn leave() {
     let (x87, threads) = (X87::read(), openmp::Threads::leave());
     let needed = x87 != X87::default() || threads != openmp::Threads::default() || fortran::is_claimed();
-    let held = || exist() && with(|extras| extras.rare.is_some());
+    let held = || exist() && with(|extras| extras.swapped.is_some());
     if !(needed || held()) {
         return;
     }
@@ -111,10 +111,10 @@ pub fn leave() {
     }
     let units = fortran::Units::leave();
     with(|extras| {
-        let rare = extras.rare();
-        (rare.x87, rare.openmp, rare.fortran) = (x87, threads, units);
-        rare.folder.leave();
-        rare.keys.leave();
+        let swapped = extras.swapped();
+        (swapped.x87, swapped.openmp, swapped.fortran) = (x87, threads, units);
+        swapped.directory.leave();
+        swapped.keys.leave();
     });
 }
 
@@ -126,9 +126,9 @@ pub fn retire(slot: Option<NonZeroU32>) {
         fortran::rank_is_gone();
     }
     let Some(slot) = slot else { return };
-    if let Some(rare) = at(slot, std::mem::take).rare {
-        rare.folder.leave();
-        rare.keys.leave();
+    if let Some(swapped) = at(slot, std::mem::take).swapped {
+        swapped.directory.leave();
+        swapped.keys.leave();
     }
     SLAB.with(|slab| slab.vacant.push(slot));
 }

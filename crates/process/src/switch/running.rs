@@ -1,8 +1,9 @@
 //! Which rank is running, and on which thread. Any thread may ask.
 
-use std::arch::asm;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize};
+
+pub use crate::instance_cell::{on_instance_thread, thread_pointer};
 
 pub const NOBODY: u32 = u32::MAX;
 
@@ -10,7 +11,6 @@ struct Running {
     index: AtomicU32,
     /// The instance's thread while it runs the program's code, else zero.
     rank_thread: AtomicUsize,
-    instance_thread: AtomicUsize,
     first_rank: AtomicU32,
     rank_stride: AtomicU32,
     process_id: AtomicI32,
@@ -19,7 +19,6 @@ struct Running {
 static RUNNING: Running = Running {
     index: AtomicU32::new(NOBODY),
     rank_thread: AtomicUsize::new(0),
-    instance_thread: AtomicUsize::new(0),
     first_rank: AtomicU32::new(0),
     rank_stride: AtomicU32::new(1),
     process_id: AtomicI32::new(0),
@@ -29,26 +28,16 @@ static RUNNING: Running = Running {
 #[unsafe(export_name = "throng_rank")]
 static WORLD_RANK: AtomicI32 = AtomicI32::new(-1);
 
-/// Identifies the calling thread in one load; a shared library's thread-local costs a call.
-#[inline(always)]
-pub fn thread() -> usize {
-    let pointer;
-    // SAFETY: the x86-64 ABI keeps the thread pointer at fs:0.
-    unsafe { asm!("mov {}, fs:0", out(reg) pointer, options(nostack, preserves_flags, pure, nomem)) };
-    pointer
-}
-
 pub fn set_up(first_rank: u32, rank_stride: u32) {
     RUNNING.first_rank.store(first_rank, Relaxed);
     RUNNING.rank_stride.store(rank_stride, Relaxed);
-    RUNNING.instance_thread.store(thread(), Relaxed);
     RUNNING.process_id.store(std::process::id() as i32, Relaxed);
 }
 
 #[inline(always)]
 pub fn enter(index: u32) {
     RUNNING.index.store(index, Relaxed);
-    RUNNING.rank_thread.store(thread(), Relaxed);
+    RUNNING.rank_thread.store(thread_pointer(), Relaxed);
     WORLD_RANK.store(world_rank(index) as i32, Relaxed);
 }
 
@@ -61,12 +50,7 @@ pub fn leave() {
 /// A rank is running, and on the calling thread.
 #[inline(always)]
 pub fn on_rank_thread() -> bool {
-    RUNNING.rank_thread.load(Relaxed) == thread()
-}
-
-#[inline]
-pub fn on_instance_thread() -> bool {
-    RUNNING.instance_thread.load(Relaxed) == thread()
+    RUNNING.rank_thread.load(Relaxed) == thread_pointer()
 }
 
 /// The running rank's local index, or [`NOBODY`].
@@ -83,7 +67,7 @@ pub fn current() -> Option<u32> {
 
 /// The rank that the caller works for: the running one, on its own thread or on one that it started.
 #[inline]
-pub fn served() -> Option<u32> {
+pub fn callers_rank() -> Option<u32> {
     current().filter(|_| on_rank_thread() || !on_instance_thread())
 }
 
@@ -112,6 +96,6 @@ pub fn as_host<R>(work: impl FnOnce() -> R) -> R {
     }
     RUNNING.rank_thread.store(0, Relaxed);
     let result = work();
-    RUNNING.rank_thread.store(thread(), Relaxed);
+    RUNNING.rank_thread.store(thread_pointer(), Relaxed);
     result
 }

@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use crate::memory::Found;
 use crate::system::{self, HUGE_PAGE, PAGE};
 
-pub struct Zone {
+pub struct RemappedPages {
     live: Range<usize>,
     /// The first contents, which ranks map copy-on-write; `None` for zeros.
     pristine: Option<File>,
@@ -19,10 +19,10 @@ pub struct Zone {
     parked: Vec<bool>,
 }
 
-impl Zone {
+impl RemappedPages {
     /// # Safety
     /// `live` is whole pages of private data in which no Rust value lives.
-    pub unsafe fn new(live: Range<usize>, zeros: bool, ranks: usize) -> io::Result<Zone> {
+    pub unsafe fn new(live: Range<usize>, zeros: bool, ranks: usize) -> io::Result<RemappedPages> {
         // At the same offset within 2 MiB, the kernel moves whole page tables instead of their entries.
         let alignment = if live.len() >= HUGE_PAGE { HUGE_PAGE } else { PAGE };
         let stride = live.len().next_multiple_of(alignment);
@@ -31,9 +31,9 @@ impl Zone {
         // SAFETY: the caller vouches for the range.
         let contents = unsafe { std::slice::from_raw_parts(live.start as *const u8, live.len()) };
         let pristine = if zeros { None } else { Some(store(contents)?) };
-        let zone = Zone { live, pristine, first_slot, stride, parked: vec![false; ranks] };
-        zone.map_pristine()?;
-        Ok(zone)
+        let remapped = RemappedPages { live, pristine, first_slot, stride, parked: vec![false; ranks] };
+        remapped.map_pristine()?;
+        Ok(remapped)
     }
 
     #[inline]
@@ -75,7 +75,7 @@ impl Zone {
     fn map_over(&self, start: usize, protection: i32, file: Option<&File>) -> io::Result<()> {
         let (kind, fd) = file.map_or((libc::MAP_ANONYMOUS, -1), |file| (0, file.as_raw_fd()));
         let flags = kind | libc::MAP_PRIVATE | libc::MAP_FIXED | libc::MAP_NORESERVE;
-        // SAFETY: `start` is the live range or a slot, which this zone owns.
+        // SAFETY: `start` is the live range or a slot, which this value owns.
         system::mapped(unsafe { libc::mmap(start as _, self.live.len(), protection, flags, fd, 0) }).map(drop)
     }
 
@@ -83,7 +83,7 @@ impl Zone {
     fn move_pages(&self, from: usize, to: usize) -> io::Result<()> {
         let remap = |keep| {
             let (len, flags) = (self.live.len(), libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED | keep);
-            // SAFETY: this zone owns both ranges. MPICH's UCX patches libc's `mremap` and drops `to`.
+            // SAFETY: this value owns both ranges. MPICH's UCX patches libc's `mremap` and drops `to`.
             let moved = unsafe { libc::syscall(libc::SYS_mremap, from, len, len, flags as usize, to) };
             system::mapped(moved as _).map(drop)
         };

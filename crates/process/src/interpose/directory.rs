@@ -3,16 +3,17 @@
 use std::ffi::{CString, c_char, c_int};
 use std::os::unix::ffi::OsStringExt;
 
-use crate::running::on_rank_thread;
-use crate::solo::Solo;
-use crate::{extras, system};
+use crate::instance_cell::InstanceCell;
+use crate::switch::extras;
+use crate::switch::running::on_rank_thread;
+use crate::system;
 
 /// Where the instance started, once any rank has left it.
-static HOME: Solo<Option<CString>> = Solo::new(None);
+static HOME: InstanceCell<Option<CString>> = InstanceCell::new(None);
 
 /// A rank's own working directory. A path, since there may be more ranks than descriptors.
 #[derive(Default)]
-pub(crate) struct Folder(Option<CString>);
+pub(crate) struct WorkingDirectory(Option<CString>);
 
 fn here() -> Option<CString> {
     CString::new(std::env::current_dir().ok()?.into_os_string().into_vec()).ok()
@@ -28,7 +29,7 @@ fn go(path: &CString) {
     }
 }
 
-impl Folder {
+impl WorkingDirectory {
     pub fn enter(&self) {
         self.0.iter().for_each(go);
     }
@@ -44,7 +45,7 @@ fn change(attempt: impl FnOnce() -> c_int) -> c_int {
     HOME.with(|home| *home = home.take().or_else(here));
     let result = attempt();
     if result == 0 {
-        extras::with(|extras| extras.rare().folder = Folder(here()));
+        extras::with(|extras| extras.swapped().directory = WorkingDirectory(here()));
     }
     result
 }

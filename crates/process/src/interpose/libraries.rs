@@ -3,11 +3,11 @@
 use std::arch::naked_asm;
 use std::ffi::{c_char, c_int, c_void};
 
-use super::Next;
+use super::NextSymbol;
 use crate::loader::{self, late};
-use crate::running::on_rank_thread;
+use crate::switch::running::on_rank_thread;
 
-static NEXT: Next = Next::new("dlopen\0");
+static NEXT: NextSymbol = NextSymbol::new("dlopen\0");
 
 pub(crate) unsafe fn real(name: *const c_char, flags: c_int) -> *mut c_void {
     type Function = unsafe extern "C" fn(*const c_char, c_int) -> *mut c_void;

@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use crate::running::NOBODY;
+use crate::switch::running::NOBODY;
 use crate::system::{self, PAGE};
 
 /// This many ranks get a stack to themselves whatever their depth.

@@ -8,17 +8,17 @@ use throng_base::Time;
 
 use super::or_minus_one;
 use crate::Hooks;
-use crate::running::on_rank_thread;
-use crate::solo::Solo;
+use crate::instance_cell::InstanceCell;
+use crate::switch::running::on_rank_thread;
 
 /// What the monotonic clock reads at the start. Some programs take zero for "not set".
 const UPTIME: Duration = Duration::from_secs(1000);
 /// `times` counts in hundredths of a second.
 const TICK_MILLIS: u128 = 10;
 
-pub(crate) static HOOKS: Solo<Hooks> = Solo::new(Hooks::TIMELESS);
+pub(crate) static HOOKS: InstanceCell<Hooks> = InstanceCell::new(Hooks::TIMELESS);
 /// The real date at the start, in whole seconds so that fractions repeat from run to run.
-static EPOCH: Solo<Duration> = Solo::new(Duration::ZERO);
+static EPOCH: InstanceCell<Duration> = InstanceCell::new(Duration::ZERO);
 
 pub(super) fn set_up(hooks: Hooks) {
     HOOKS.set(hooks);

@@ -2,8 +2,8 @@
 
 use std::ffi::{c_char, c_int, c_long, c_uint, c_ushort};
 
-use crate::extras;
-use crate::running::on_rank_thread;
+use crate::switch::extras;
+use crate::switch::running::on_rank_thread;
 
 /// `struct random_data`, and the table that `random` starts with.
 #[repr(C)]

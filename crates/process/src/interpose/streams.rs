@@ -14,7 +14,7 @@ use libc::FILE;
 
 use super::{input, or_minus_one};
 use crate::output::{self, Redirect, Stream};
-use crate::running::{self, on_rank_thread};
+use crate::switch::running::{self, on_rank_thread};
 use crate::{Error, system};
 
 const BOTH: [Stream; 2] = [Stream::Out, Stream::Err];
@@ -72,7 +72,7 @@ fn is_virtual(fd: c_int) -> bool {
 }
 
 fn is_served(fd: c_int) -> bool {
-    Stream::of(fd).is_some() && running::served().is_some()
+    Stream::of(fd).is_some() && running::callers_rank().is_some()
 }
 
 fn standard(fd: c_int) -> Stream {

@@ -3,8 +3,8 @@
 use std::ffi::c_char;
 use std::ptr::{NonNull, null_mut};
 
-use crate::extras;
-use crate::running::on_rank_thread;
+use crate::switch::extras;
+use crate::switch::running::on_rank_thread;
 
 interpose! {
     fn strtok(text: *mut c_char, separators: *const c_char) -> *mut c_char, if on_rank_thread() => {

@@ -2,16 +2,17 @@
 
 use std::ffi::{c_int, c_void};
 
+use crate::instance_cell::InstanceCell;
 use crate::lifecycle::{self, ExitHandler};
-use crate::running::{in_child_process, on_rank_thread};
-use crate::solo::Solo;
-use crate::{extras, loader, output, ranks, system};
+use crate::switch::running::{in_child_process, on_rank_thread};
+use crate::switch::{extras, ranks};
+use crate::{loader, output, system};
 
 type Handler = unsafe extern "C" fn(*mut c_void);
 type StatusHandler = unsafe extern "C" fn(c_int, *mut c_void);
 
 /// The destructor of `std::ios_base::Init`. It would cost each C++ rank a list, and only counts.
-static STREAMS_DESTRUCTOR: Solo<Option<usize>> = Solo::new(None);
+static STREAMS_DESTRUCTOR: InstanceCell<Option<usize>> = InstanceCell::new(None);
 
 pub(super) fn set_up() {
     STREAMS_DESTRUCTOR.set(system::symbol(c"_ZNSt8ios_base4InitD1Ev"));

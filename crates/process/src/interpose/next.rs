@@ -6,16 +6,16 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::system;
 
-pub struct Next {
+pub struct NextSymbol {
     name: &'static str,
     address: AtomicUsize,
 }
 
-impl Next {
+impl NextSymbol {
     /// The name ends with a zero byte.
-    pub const fn new(name: &'static str) -> Next {
+    pub const fn new(name: &'static str) -> NextSymbol {
         assert!(name.as_bytes()[name.len() - 1] == 0);
-        Next { name, address: AtomicUsize::new(0) }
+        NextSymbol { name, address: AtomicUsize::new(0) }
     }
 
     #[inline]
@@ -54,7 +54,7 @@ impl Next {
     }
 }
 
-/// Calls the function in `r10` with the first argument, then jumps to the [`Next`] in `r11` with all of
+/// Calls the function in `r10` with the first argument, then jumps to the [`NextSymbol`] in `r11` with all of
 /// them. This replaces functions without naming their parameters, provided that none is floating-point.
 #[unsafe(naked)]
 pub unsafe extern "C" fn notify_and_forward() {
@@ -69,6 +69,6 @@ pub unsafe extern "C" fn notify_and_forward() {
         ".cfi_adjust_cfa_offset -56",
         "jmp rax",
         ".cfi_endproc",
-        address = sym Next::address,
+        address = sym NextSymbol::address,
     )
 }

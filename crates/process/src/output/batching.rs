@@ -8,13 +8,13 @@ const WINDOW: Duration = Duration::from_millis(100);
 const PROMPT_WRITES: u32 = 200;
 
 #[derive(Default)]
-pub struct Pace {
+pub struct Batching {
     window_start: Duration,
     writes: u32,
     has_timer: bool,
 }
 
-impl Pace {
+impl Batching {
     /// If not, `flush` is called soon from another thread, even if the rank computes for an hour.
     pub fn must_write_now(&mut self, flush: fn()) -> bool {
         let now = wall::now();
