@@ -34,21 +34,21 @@ int main(int argc, char **argv) {
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     /* Real launchers mix the ranks' output unless each line is one write. */
     setvbuf(stdout, malloc(4096), _IOLBF, 4096);
+    char *text = NULL;
     FILE *file = fopen(argv[1], "r");
-    static char text[1 << 18];
-    text[fread(text, 1, sizeof text - 1, file)] = 0;
+    if (getdelim(&text, &(size_t){0}, 0, file) < 0) return 1;
     fclose(file);
 
     long on_stack[SLOTS][WORDS], out[SLOTS + 1][WORDS], *inbox[SLOTS], blocking[WORDS];
     MPI_Request requests[SLOTS];
     MPI_Status status, statuses[SLOTS];
     MPI_Comm comms[2] = {MPI_COMM_WORLD, MPI_COMM_NULL};
-    int open = 0, flag, count, indices[SLOTS];
+    int open = 0, closed = 0, flag, count, indices[SLOTS];
     for (char *line = strtok(text, "\n"); line; line = strtok(NULL, "\n")) {
         char op[16];
-        int who, which = 0, peer = 0, tag = 0, words = 0;
-        sscanf(line, "%d %15s %d %d %d %d", &who, op, &which, &peer, &tag, &words);
-        if (who != rank) continue;
+        int which = 0, peer = 0, tag = 0, words = 0, slot = 0;
+        if (atoi(line) != rank) continue;
+        sscanf(line, "%*d %15s %d %d %d %d %d", op, &which, &peer, &tag, &words, &slot);
 #define IS(name) (strcmp(op, name) == 0)
         MPI_Comm comm = comms[which & 1];
         int source = peer < 0 ? MPI_ANY_SOURCE : peer, wanted = tag < 0 ? MPI_ANY_TAG : tag;
@@ -60,6 +60,7 @@ int main(int argc, char **argv) {
         if (IS("compute")) compute(which * 1000LL);
         if (IS("sleep")) nanosleep(&(struct timespec){0, which}, NULL);
         if (IS("send")) MPI_Send(data, words, MPI_LONG, peer, tag, comm);
+        if (IS("ssend")) MPI_Ssend(data, words, MPI_LONG, peer, tag, comm);
         if (IS("isend") || IS("issend")) {
             (IS("isend") ? MPI_Isend : MPI_Issend)(data, words, MPI_LONG, peer, tag, comm, &requests[open]);
             inbox[open++] = NULL;
@@ -76,32 +77,31 @@ int main(int argc, char **argv) {
             if (flag) say_message(&status, NULL);
         }
         if (IS("cancel")) {
-            MPI_Cancel(&requests[--open]);
-            MPI_Wait(&requests[open], &status);
+            MPI_Cancel(&requests[slot]);
+            MPI_Wait(&requests[slot], &status);
             MPI_Test_cancelled(&status, &flag);
-            if (flag) printf(" cancelled"), MPI_Recv(inbox[open], WORDS, MPI_LONG, source, wanted, comm, &status);
-            say_message(&status, inbox[open]);
+            /* Posted again, so that every message still has a receive. */
+            if (flag) printf(" cancelled"), MPI_Irecv(inbox[slot], WORDS, MPI_LONG, source, wanted, comm, &requests[slot]);
+            else say_message(&status, inbox[slot]), inbox[slot] = NULL, closed++;
         }
         if (IS("waitall")) {
             MPI_Waitall(open, requests, statuses);
-            for (int slot = 0; slot < open; slot++)
+            for (slot = 0; slot < open; slot++)
                 if (inbox[slot]) say_message(&statuses[slot], inbox[slot]);
-            open = 0;
+            open = closed = 0;
         }
         if (IS("waitany") || IS("waitsome") || IS("testany") || IS("testsome")) {
-            int polls = 0;
-            for (; open > 0; polls++) {
-                int slots = SLOTS;
-                for (int slot = polls ? SLOTS : open; slot < SLOTS; slot++) requests[slot] = MPI_REQUEST_NULL;
-                if (IS("waitany")) MPI_Waitany(slots, requests, indices, statuses), count = 1;
-                if (IS("testany")) MPI_Testany(slots, requests, indices, &count, statuses);
-                if (IS("waitsome")) MPI_Waitsome(slots, requests, &count, indices, statuses);
-                if (IS("testsome")) MPI_Testsome(slots, requests, &count, indices, statuses);
-                for (int nth = 0; nth < count; nth++, open--) {
+            for (int polls = 0; closed < open; polls++) {
+                if (IS("waitany")) MPI_Waitany(open, requests, indices, statuses), count = 1;
+                if (IS("testany")) MPI_Testany(open, requests, indices, &count, statuses);
+                if (IS("waitsome")) MPI_Waitsome(open, requests, &count, indices, statuses);
+                if (IS("testsome")) MPI_Testsome(open, requests, &count, indices, statuses);
+                for (int nth = 0; nth < count; nth++, closed++) {
                     printf(" [%d@%d]", indices[nth], polls);
                     if (inbox[indices[nth]]) say_message(&statuses[nth], inbox[indices[nth]]);
                 }
             }
+            open = closed = 0;
         }
         if (IS("barrier")) MPI_Barrier(comm);
         if (IS("allreduce")) MPI_Allreduce(&mine, &result, 1, MPI_DOUBLE, MPI_SUM, comm);

@@ -3,68 +3,50 @@
 //! It has no windows, no run-ahead and no indices. At one instant, ranks that can simply go on do so first;
 //! then comes the time-dependent step of the lowest rank.
 
+mod rank;
+
 use std::collections::HashMap;
 use std::fmt::Write;
 
 use throng_base::Time;
+use throng_base::units::Bandwidth;
 use throng_machine::{CollectiveKind, CollectiveShape, Machine};
 
-use crate::script::{ANY, Op, Script};
+use self::rank::{Comm, Message, Rank, Request};
+use crate::script::{Op, Script};
 
-/// A communicator: the split that made it, or 0 for the world, and the colour.
-type Comm = (i32, i32);
-
+/// One switch.
 #[derive(Clone, Copy)]
-struct Message {
-    comm: Comm,
-    source: i32,
-    tag: i32,
-    words: i32,
-    value: usize,
-    from: usize,
-    arrival: Time,
-    /// The sender's request, if it waits for the match.
-    synchronous: Option<usize>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Request {
-    /// For a receive: what it takes, and when it was posted.
-    wants: Option<(Comm, i32, i32, Time)>,
-    message: Option<Message>,
-    done: Option<Time>,
-    finished: bool,
-}
-
-#[derive(Default)]
-struct Rank {
-    clock: Time,
-    spins: u32,
-    step: usize,
-    /// How far the current operation has got: its polls, or its stage.
-    progress: usize,
-    line: String,
-    requests: Vec<Request>,
-    /// The requests that the next wait or test covers.
-    open: Vec<usize>,
-    /// In sending order.
-    inbox: Vec<Message>,
-    split: Comm,
-    collectives: HashMap<Comm, u32>,
+pub struct Network {
+    pub latency: Time,
+    pub bandwidth: Bandwidth,
+    pub eager_limit: Option<u64>,
 }
 
 pub struct Reference<'a> {
     script: &'a Script,
+    network: &'a Network,
+    /// For the costs of collectives.
     machine: &'a Machine,
     now: Time,
     ranks: Vec<Rank>,
     /// Each member's entry time and operand, for each collective.
     entries: HashMap<(Comm, u32), HashMap<usize, (Time, f64)>>,
+    /// The world ranks in each communicator.
+    members: HashMap<Comm, Vec<usize>>,
     lines: Vec<String>,
 }
 
-fn fits(comm: Comm, source: i32, tag: i32, message: &Message) -> bool {
-    comm == message.comm && [ANY, message.source].contains(&source) && [ANY, message.tag].contains(&tag)
+fn members(script: &Script) -> HashMap<Comm, Vec<usize>> {
+    let mut keyed: HashMap<Comm, Vec<(i32, usize)>> = HashMap::new();
+    for (rank, ops) in script.0.iter().enumerate() {
+        let splits = ops.iter().filter(|op| op.name == "split").map(|op| ((op.which, op.peer), op.tag));
+        for (comm, key) in splits.chain([((0, 0), 0)]) {
+            keyed.entry(comm).or_default().push((key, rank));
+        }
+    }
+    keyed.values_mut().for_each(|members| members.sort());
+    keyed.into_iter().map(|(comm, members)| (comm, members.iter().map(|(_, rank)| *rank).collect())).collect()
 }
 
 fn tree_sum(values: &[f64]) -> f64 {
@@ -72,77 +54,20 @@ fn tree_sum(values: &[f64]) -> f64 {
     if half == 0 { values[0] } else { tree_sum(&values[..half]) + tree_sum(&values[half..]) }
 }
 
-impl Rank {
-    fn waiting_receives(&self) -> impl Iterator<Item = (usize, (Comm, i32, i32, Time))> {
-        let waiting = self.requests.iter().enumerate().filter(|(_, request)| request.done.is_none());
-        waiting.filter_map(|(slot, request)| Some((slot, request.wants?)))
-    }
-
-    /// The inbox position of the message that this pattern takes, unless a receive before `slot` may take it.
-    fn candidate(&self, comm: Comm, source: i32, tag: i32, slot: usize) -> Option<usize> {
-        let fitting: Vec<usize> =
-            (0..self.inbox.len()).filter(|at| fits(comm, source, tag, &self.inbox[*at])).collect();
-        let first_of_source = |at: &&usize| {
-            fitting.iter().all(|other| other >= at || self.inbox[*other].from != self.inbox[**at].from)
-        };
-        let best = *fitting
-            .iter()
-            .filter(first_of_source)
-            .min_by_key(|at| (self.inbox[**at].arrival, self.inbox[**at].from))?;
-        let mut earlier = self.waiting_receives().filter(|(other, _)| *other < slot);
-        (!earlier.any(|(_, (comm, source, tag, _))| fits(comm, source, tag, &self.inbox[best])))
-            .then_some(best)
-    }
-
-    /// The next match of a receive: when, which, and with what. A named source needs no waiting.
-    fn next_match(&self, now: Time, wildcard: bool) -> Option<(Time, usize, usize)> {
-        let receives = self.waiting_receives().filter(|(_, (_, source, ..))| (*source == ANY) == wildcard);
-        let matches = receives.filter_map(|(slot, (comm, source, tag, posted))| {
-            let at = self.candidate(comm, source, tag, slot)?;
-            Some((self.inbox[at].arrival.max(posted).max(now), slot, at))
-        });
-        matches.min()
-    }
-
-    fn spin(&mut self) {
-        assert!(self.spins < 14 * 256, "the scripts' waits are short");
-        self.clock += Time::from_nanos(50 << (self.spins / 256));
-        self.spins += 1;
-    }
-
-    fn say(&mut self, message: Message, with_data: bool) {
-        write!(self.line, " {}/{}/{}", message.source, message.tag, message.words).unwrap();
-        if with_data {
-            write!(self.line, "={}", message.value).unwrap();
-        }
-    }
-
-    fn finish(&mut self, slot: usize) {
-        self.requests[slot].finished = true;
-        self.clock = self.clock.max(self.requests[slot].done.unwrap());
-        if let Some(message) = self.requests[slot].message {
-            self.spins = 0;
-            self.say(message, true);
-        }
-    }
-
-    fn unfinished(&self) -> impl Iterator<Item = (Option<Time>, usize, usize)> {
-        let open = self.open.iter().enumerate().filter(|(_, slot)| !self.requests[**slot].finished);
-        open.map(|(position, slot)| (self.requests[*slot].done, position, *slot))
-    }
-
-    fn request(&mut self, request: Request) -> usize {
-        self.requests.push(request);
-        self.requests.len() - 1
-    }
-}
-
 impl<'a> Reference<'a> {
     /// The lines that the script prints, sorted.
-    pub fn run(script: &'a Script, machine: &'a Machine) -> Vec<String> {
+    pub fn run(script: &'a Script, network: &'a Network, machine: &'a Machine) -> Vec<String> {
         let ranks = script.0.iter().map(|_| Rank::default()).collect();
-        let mut model =
-            Reference { script, machine, now: Time::ZERO, ranks, entries: HashMap::new(), lines: vec![] };
+        let mut model = Reference {
+            script,
+            network,
+            machine,
+            now: Time::ZERO,
+            ranks,
+            entries: HashMap::new(),
+            members: members(script),
+            lines: vec![],
+        };
         let everyone = 0..script.0.len();
         loop {
             for rank in everyone.clone() {
@@ -173,32 +98,46 @@ impl<'a> Reference<'a> {
         model.lines
     }
 
+    /// In a rendezvous the go-ahead travels back, and only then the data.
     fn pair(&mut self, rank: usize, time: Time, slot: usize, at: usize) {
         let message = self.ranks[rank].inbox.remove(at);
+        let Network { latency, bandwidth, .. } = *self.network;
+        let data = latency + bandwidth.transfer(8 * message.words as u64);
+        let (sender, receiver) =
+            if message.rendezvous { (data, latency + data) } else { (latency, Time::ZERO) };
         let request = &mut self.ranks[rank].requests[slot];
-        (request.message, request.done) = (Some(message), Some(time));
-        if let Some(send) = message.synchronous {
-            self.ranks[message.from].requests[send].done = Some(time + self.flight(rank, message.from, 0));
+        (request.message, request.done) = (Some(message), Some(time + receiver));
+        if let Some(send) = message.waiting_send {
+            self.ranks[message.from].requests[send].done = Some(time + sender);
         }
     }
 
-    fn flight(&self, from: usize, to: usize, words: i32) -> Time {
-        self.machine.message(from as u32, to as u32, 8 * words as u64).flight
+    /// Cancels a receive, unless its message has arrived or a later receive has had a later one from that
+    /// sender: to give the message back then would break their order.
+    fn cancel(&mut self, index: usize, slot: usize) {
+        let requests = &self.ranks[index].requests;
+        let from = requests[slot].message.map(|message| message.from);
+        let matches = (slot..requests.len()).filter_map(|slot| Some((slot, requests[slot].message?)));
+        let undone: Vec<_> = matches.filter(|(_, message)| Some(message.from) == from).collect();
+        if undone.iter().any(|(_, message)| message.arrival <= self.now) {
+            return;
+        }
+        for (slot, message) in undone {
+            let rank = &mut self.ranks[index];
+            (rank.requests[slot].message, rank.requests[slot].done) = (None, None);
+            rank.inbox.push(message);
+            rank.inbox.sort_by_key(|message| message.value);
+            if let Some(send) = message.waiting_send {
+                self.ranks[message.from].requests[send].done = None;
+            }
+        }
+        self.ranks[index].requests[slot].done = Some(self.now);
     }
 
     /// The communicator of an operation, and its members' world ranks.
-    fn comm(&self, rank: usize, op: &Op) -> (Comm, Vec<usize>) {
-        let everyone = 0..self.ranks.len();
-        if op.which == 0 || op.name == "split" {
-            return ((0, 0), everyone.collect());
-        }
-        let comm = self.ranks[rank].split;
-        let choice = |rank: usize| {
-            self.script.0[rank].iter().find(|op| op.name == "split" && op.which == comm.0).unwrap()
-        };
-        let mut members: Vec<usize> = everyone.filter(|rank| choice(*rank).peer == comm.1).collect();
-        members.sort_by_key(|rank| choice(*rank).tag);
-        (comm, members)
+    fn comm(&self, rank: usize, op: &Op) -> (Comm, &[usize]) {
+        let comm = if op.which == 0 || op.name == "split" { (0, 0) } else { self.ranks[rank].split };
+        (comm, &self.members[&comm])
     }
 
     /// When the rank leaves the collective that it is in, and with what, once those it depends on are in.
@@ -207,10 +146,10 @@ impl<'a> Reference<'a> {
         let entries = &self.entries[&(comm, self.ranks[rank].collectives[&comm])];
         let (member, root) = (members.iter().position(|other| *other == rank).unwrap(), op.peer as usize);
         let (kind, sources) = match op.name {
-            "reduce" => (CollectiveKind::Reduce, if member == root { &members[..] } else { &[] }),
+            "reduce" => (CollectiveKind::Reduce, if member == root { members } else { &[] }),
             "bcast" => (CollectiveKind::Bcast, if member == root { &[][..] } else { &members[root..=root] }),
-            "allreduce" => (CollectiveKind::Allreduce, &members[..]),
-            _ => (CollectiveKind::Barrier, &members[..]),
+            "allreduce" => (CollectiveKind::Allreduce, members),
+            _ => (CollectiveKind::Barrier, members),
         };
         let given: Vec<(Time, f64)> =
             sources.iter().map(|source| entries.get(source).copied()).collect::<Option<_>>()?;
@@ -258,7 +197,7 @@ impl<'a> Reference<'a> {
                 rank.inbox[rank.candidate(self.comm(index, op).0, op.peer, op.tag, usize::MAX)?].arrival,
                 true,
             ),
-            ("recv" | "cancel", 1..) => (rank.requests.last()?.done?, false),
+            ("recv" | "send" | "ssend" | "cancel", 1..) => (rank.requests[rank.awaited].done?, false),
             (_, 1..) => (self.collective_exit(index, op)?.0, false),
             _ => (rank.clock, false),
         };
@@ -270,9 +209,8 @@ impl<'a> Reference<'a> {
         let op = self.script.0[index][self.ranks[index].step];
         let result = match op.name {
             "barrier" | "allreduce" | "reduce" | "bcast" | "split" => self.collective_step(index, &op),
-            "send" | "isend" | "issend" => {
-                self.send(index, &op);
-                Some(0.0)
+            "send" | "ssend" | "isend" | "issend" if self.ranks[index].progress == 0 => {
+                self.send(index, &op).then_some(0.0)
             }
             _ => self.local_step(index, &op).then_some(0.0),
         };
@@ -312,29 +250,37 @@ impl<'a> Reference<'a> {
         self.collective_exit(index, op).map(|(_, result)| result)
     }
 
-    fn send(&mut self, from: usize, op: &Op) {
+    /// Says whether the operation is over.
+    fn send(&mut self, from: usize, op: &Op) -> bool {
         let (comm, members) = self.comm(from, op);
         let (to, source) =
             (members[op.peer as usize], members.iter().position(|rank| *rank == from).unwrap() as i32);
-        let arrival = self.now + self.flight(from, to, op.words);
+        let (Network { latency, bandwidth, eager_limit }, bytes) = (*self.network, 8 * op.words as u64);
+        let rendezvous = eager_limit.is_some_and(|limit| bytes > limit);
+        let arrival = self.now + latency + bandwidth.transfer(if rendezvous { 0 } else { bytes });
+        let (waits, blocking) = (rendezvous || op.name.ends_with("ssend"), !op.name.starts_with('i'));
         let rank = &mut self.ranks[from];
         rank.spins = 0;
-        let slot =
-            rank.request(Request { done: (op.name != "issend").then_some(self.now), ..Request::default() });
-        if op.name != "send" {
-            rank.open.push(slot);
+        let slot = rank.request(Request { done: (!waits).then_some(self.now), ..Request::default() });
+        if blocking {
+            rank.awaited = slot
+        } else {
+            rank.open.push(slot)
         }
-        let (value, synchronous) = (from * 100_000 + rank.step, (op.name == "issend").then_some(slot));
+        let (value, waiting_send) = (from * 100_000 + rank.step, waits.then_some(slot));
+        let Op { tag, words, .. } = *op;
         self.ranks[to].inbox.push(Message {
             comm,
             source,
-            tag: op.tag,
-            words: op.words,
+            tag,
+            words,
             value,
             from,
             arrival,
-            synchronous,
+            rendezvous,
+            waiting_send,
         });
+        !(waits && blocking)
     }
 
     /// Says whether the operation is over.
@@ -351,26 +297,31 @@ impl<'a> Reference<'a> {
                 rank.open.push(slot);
             }
             ("recv", 0) => {
-                rank.request(receive);
+                rank.awaited = rank.request(receive);
                 return false;
             }
             ("cancel", 0) => {
-                let slot = rank.open.pop().unwrap();
-                if rank.requests[slot].done.is_none_or(|done| done > now) {
-                    rank.line += " cancelled";
-                    rank.inbox.splice(..0, rank.requests[slot].message);
-                    rank.requests[slot] = receive;
-                }
+                let slot = rank.open[op.slot];
+                rank.awaited = slot;
+                self.cancel(index, slot);
                 return false;
             }
-            ("recv" | "cancel", _) => rank.finish(rank.requests.len() - 1),
+            ("cancel", _) if rank.requests[rank.awaited].message.is_none() => {
+                rank.line += " cancelled";
+                rank.spins = 0;
+                rank.open[op.slot] = rank.request(receive);
+            }
+            ("recv" | "send" | "ssend" | "cancel", _) => rank.finish(rank.awaited),
             ("probe" | "iprobe", _) => {
                 match rank.candidate(comm, op.peer, op.tag, usize::MAX).map(|at| rank.inbox[at]) {
                     Some(message) if message.arrival <= now => rank.say(message, false),
                     _ => rank.spin(),
                 }
             }
-            ("waitall", _) => std::mem::take(&mut rank.open).into_iter().for_each(|slot| rank.finish(slot)),
+            ("waitall", _) => {
+                rank.unfinished().collect::<Vec<_>>().into_iter().for_each(|(.., slot)| rank.finish(slot));
+                rank.open.clear();
+            }
             _ if rank.unfinished().count() == 0 => rank.open.clear(),
             (_, polls) => {
                 let mut done: Vec<_> =
