@@ -1,5 +1,6 @@
 //! Runs one program at many sizes and settings, and works out how it scales.
 
+mod arithmetic;
 pub mod document;
 mod execute;
 pub mod grid;

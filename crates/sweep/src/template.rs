@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
+use crate::arithmetic::{self, Error};
 use crate::document::Settings;
 
 /// The names that a placeholder may use at one point. It remembers which were used.
@@ -51,18 +52,12 @@ impl Scope<'_> {
         if let Some(text) = self.text(expression) {
             return Ok(text);
         }
-        let mut look_up = |name: &str, arguments: Vec<f64>| match (name, arguments.as_slice()) {
-            ("sqrt", [value]) => Some(value.sqrt()),
-            ("cbrt", [value]) => Some(value.cbrt()),
-            ("log2", [value]) => Some(value.log2()),
-            (_, []) => self.text(name)?.parse().ok(),
-            _ => None,
-        };
-        let value = fasteval::ez_eval(expression, &mut look_up).map_err(|error| match error {
-            fasteval::Error::Undefined(name) => {
+        let mut variable = |name: &str| self.text(name)?.parse().ok();
+        let value = arithmetic::evaluate(expression, &mut variable).map_err(|error| match error {
+            Error::Undefined(name) => {
                 anyhow!("`{name}` is not n, repeat, a function, or a name that --vary gives numbers to")
             }
-            _ => anyhow!("`{expression}` is not arithmetic such as 1000*n"),
+            Error::Malformed => anyhow!("`{expression}` is not arithmetic such as 1000*n"),
         })?;
         ensure!(value.is_finite(), "`{expression}` has no value when n is {}", self.ranks);
         // Programs that read an integer would stop at the point of 26.999999999999996.
