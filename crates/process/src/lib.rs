@@ -27,7 +27,7 @@ mod rank_list;
 mod switch;
 mod system;
 
-pub use crash::{Crash, Place, backtrace, locate};
+pub use crash::{Crash, Place, backtrace, inlined_calls, locate};
 pub use error::Error;
 pub use interpose::openmp::may_switch;
 pub use interrupt::interrupted;

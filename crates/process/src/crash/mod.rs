@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use frames::Frames;
-pub use symbols::{Place, locate};
+pub use symbols::{Place, inlined_calls, locate};
 use throng_base::{exit, units};
 
 use crate::instance_cell;
