@@ -16,7 +16,7 @@ fn view<E: Encoding>(raw: &mut [E::Raw]) -> Ptr<E::Decoded> {
 fn bounds(cx: &mut Cx, item: DatatypeId) -> MpiResult<(i64, i64, i64)> {
     let (mut first, mut length) = ([0], [0]);
     api::type_get_true_extent(cx, item, view::<Big>(&mut first), view::<Big>(&mut length))?;
-    Ok((cx.extent_of(item)?, first[0], first[0] + length[0]))
+    Ok((cx.objects.extent_of(item)?, first[0], first[0] + length[0]))
 }
 
 pub fn check_room(cx: &mut Cx, section: &Section, count: i64, item: DatatypeId) -> MpiResult<()> {

@@ -5,19 +5,22 @@
 //! checker proves that no reference into the simulation lives across a switch or a callback.
 
 use std::cell::UnsafeCell;
+use std::fmt::Display;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use throng_base::exit;
 use throng_mpi_types::Callback;
 use throng_process::Stop;
 
+use crate::sched::LocalRank;
 use crate::sim::Sim;
 
 struct Instance(UnsafeCell<MaybeUninit<Sim>>);
 
-// SAFETY: a `Cx` is made only on the instance's one thread, but for `Cx::for_other_thread`.
+// SAFETY: a `Cx` is used only on the instance's one thread.
 unsafe impl Sync for Instance {}
 
 static INSTANCE: Instance = Instance(UnsafeCell::new(MaybeUninit::uninit()));
@@ -29,10 +32,10 @@ pub struct Cx(PhantomData<*mut ()>);
 impl Cx {
     /// Makes the scheduler's context.
     pub(crate) fn install(sim: Sim) -> Cx {
-        assert!(!INSTALLED.load(Ordering::Relaxed), "an instance has one simulation");
+        assert!(!INSTALLED.swap(true, Ordering::Relaxed), "an instance has one simulation");
         // SAFETY: no context exists yet.
         unsafe { (*INSTANCE.0.get()).write(sim) };
-        INSTALLED.store(true, Ordering::Release);
+
         Cx(PhantomData)
     }
 
@@ -43,17 +46,17 @@ impl Cx {
         throng_process::on_rank_thread().then_some(Cx(PhantomData))
     }
 
-    /// For the few calls that the standard allows on any thread.
+    /// Stands in the signature of a call that may be made on any thread.
     ///
     /// # Safety
-    /// The caller only reads what does not change while a rank's other threads run.
-    pub(crate) unsafe fn for_other_thread() -> Option<Cx> {
-        INSTALLED.load(Ordering::Acquire).then_some(Cx(PhantomData))
+    /// It is never dereferenced, and none of its methods is called.
+    pub(crate) unsafe fn unusable() -> Cx {
+        Cx(PhantomData)
     }
 
     #[inline(always)]
-    pub(crate) fn resume(&mut self, index: u32) -> Stop {
-        throng_process::resume(index)
+    pub(crate) fn resume(&mut self, index: LocalRank) -> Stop {
+        throng_process::resume(index.0)
     }
 
     /// Gives way to the scheduler. The rank runs again once something has made it ready.
@@ -65,6 +68,32 @@ impl Cx {
     /// Calls a function of the program, which may itself call MPI.
     pub fn call_back<Args, Output>(&mut self, function: Callback<Args, Output>, arguments: Args) -> Output {
         function.call(arguments)
+    }
+}
+
+impl Cx {
+    /// Ends the run because of the running rank's current call.
+    #[cold]
+    pub fn fatal(&mut self, cause: impl Display) -> ! {
+        self.abort(exit::FAILURE, cause)
+    }
+
+    #[cold]
+    pub fn abort(&mut self, status: i32, cause: impl Display) -> ! {
+        let rank = self.world_rank();
+        let mut text = format!("rank {rank}: {}: {cause}", self.thread().call_name());
+        if let Some(backtrace) = throng_process::backtrace(self.current.0) {
+            text = format!("{text}\n{}", backtrace.trim_end());
+        }
+        self.ending.fail(rank, status, text);
+        self.halt()
+    }
+
+    /// Leaves the running rank for good, once the run has failed.
+    pub(crate) fn halt(&mut self) -> ! {
+        loop {
+            self.suspend();
+        }
     }
 }
 

@@ -13,6 +13,7 @@ mod rma;
 mod runtime;
 mod sched;
 mod sim;
+mod slab;
 
 pub use cx::Cx;
 pub use p2p::request::RequestHooks;

@@ -11,8 +11,8 @@ use crate::objects::attribute::{Callbacks, ObjectKind};
 
 fn checked(cx: &mut Cx, object: Attributed) -> MpiResult<Attributed> {
     match object {
-        Attributed::Comm(comm) => cx.comm(comm).map(drop),
-        Attributed::Type(datatype) => cx.types.get(cx.current, datatype).map(drop),
+        Attributed::Comm(comm) => cx.objects.comm(comm).map(drop),
+        Attributed::Type(datatype) => cx.objects.types.get(cx.current, datatype).map(drop),
         Attributed::Win(win) => cx.window(win).map(drop),
     }
     .map(|()| object)
@@ -33,7 +33,7 @@ fn predefined(cx: &mut Cx, object: Attributed, key: KeyvalId) -> MpiResult<Optio
         (Attributed::Comm(_), KeyvalId::WtimeIsGlobal) => address_of(&TRUE),
         (Attributed::Comm(_), KeyvalId::Appnum) => address_of(&FIRST_PROGRAM),
         (Attributed::Comm(_), KeyvalId::UniverseSize) => address_of(&cx.share.ranks),
-        (Attributed::Comm(_), KeyvalId::LastUsedCode) => address_of(cx.last_used_code()),
+        (Attributed::Comm(_), KeyvalId::LastUsedCode) => address_of(cx.objects.last_used_code()),
         (Attributed::Win(win), KeyvalId::WinBase) => cx.window(win)?.exposed.base,
         (Attributed::Win(win), KeyvalId::WinSize) => address_of(&cx.window(win)?.exposed.size),
         (Attributed::Win(win), KeyvalId::WinDispUnit) => address_of(&cx.window(win)?.exposed.unit),
@@ -55,7 +55,7 @@ fn get(
     let object = checked(cx, object)?;
     let found = match predefined(cx, object, key)? {
         Some(address) => Some(address),
-        None => cx.attribute(object, key)?,
+        None => cx.objects.attribute(object, key)?,
     };
     flag.set(found.is_some())?;
     found.map_or(Ok(()), |found| value.set(found))
@@ -70,11 +70,11 @@ macro_rules! attribute_calls {
             key: Ptr<KeyvalId>,
             extra_state: Address,
         ) -> MpiResult<()> {
-            key.set(cx.new_key(ObjectKind::$kind, Callbacks { copy, delete, extra_state })?)
+            key.set(cx.objects.new_key(ObjectKind::$kind, Callbacks { copy, delete, extra_state })?)
         }
 
         pub fn $free(cx: &mut Cx, key: Ptr<KeyvalId>) -> MpiResult<()> {
-            cx.free_key(ObjectKind::$kind, key.get()?)?;
+            cx.objects.free_key(ObjectKind::$kind, key.get()?)?;
             key.set(KeyvalId::Null)
         }
 

@@ -34,17 +34,22 @@ impl Layout {
         }
         Ok(match self {
             Layout::Even(count, datatype) => {
-                Places::Even(sim.buffer(address, times(count, peers), datatype)?)
+                Places::Even(sim.objects.buffer(address, times(count, peers), datatype)?)
             }
             Layout::Counted(counts, at, datatype) => {
-                let extent = if datatype == DatatypeId::Null { 0 } else { sim.extent_of(datatype)? };
+                let extent =
+                    if datatype == DatatypeId::Null { 0 } else { sim.objects.extent_of(datatype)? };
                 Places::Uneven(each(&|peer| {
-                    sim.buffer(address.offset(at.at(peer)?.wrapping_mul(extent)), counts.at(peer)?, datatype)
+                    sim.objects.buffer(
+                        address.offset(at.at(peer)?.wrapping_mul(extent)),
+                        counts.at(peer)?,
+                        datatype,
+                    )
                 })?)
             }
             Layout::Typed(counts, at, types) => Places::Uneven(each(&|peer| match counts.at(peer)? {
                 0 => Ok(Buffer::default()),
-                count => sim.buffer(address.offset(at.at(peer)?), count, types.at(peer)?),
+                count => sim.objects.buffer(address.offset(at.at(peer)?), count, types.at(peer)?),
             })?),
         })
     }
@@ -76,14 +81,14 @@ pub struct Planner<'a> {
 impl<'a> Planner<'a> {
     #[inline]
     pub fn new(sim: &'a mut Sim, comm: CommId) -> MpiResult<Planner<'a>> {
-        let (shared, rank) = sim.comm(comm)?;
+        let (shared, rank) = sim.objects.comm(comm)?;
         let (size, inter, peers) = (shared.local.size(), shared.remote.is_some(), shared.peer_range());
         Ok(Planner { sim, rank, size, inter, peers })
     }
 
     #[inline]
     fn buffer(&self, (address, count, datatype): Triple) -> MpiResult<Buffer> {
-        self.sim.buffer(address, count, datatype)
+        self.sim.objects.buffer(address, count, datatype)
     }
 
     fn places(&self, (address, layout): (Address, Layout)) -> MpiResult<Places> {
@@ -227,7 +232,7 @@ impl<'a> Planner<'a> {
     #[inline]
     pub fn reduce(&self, send: Address, receive: Triple, op: OpId, root: Peer) -> MpiResult<Plan> {
         let (role, flow) = self.role(root, Flow::ToRoot)?;
-        let reduction = || self.sim.reduction(op, receive.2);
+        let reduction = || self.sim.objects.reduction(op, receive.2);
         let give = match role {
             Role::Root if !self.inter => self.operand(self.own_operand(send, receive)?, reduction()?),
             Role::Leaf(_) => self.operand(self.buffer((send, receive.1, receive.2))?, reduction()?),
@@ -242,7 +247,8 @@ impl<'a> Planner<'a> {
 
     #[inline]
     pub fn allreduce(&self, send: Address, receive: Triple, op: OpId) -> MpiResult<Plan> {
-        let (operand, reduction) = (self.own_operand(send, receive)?, self.sim.reduction(op, receive.2)?);
+        let (operand, reduction) =
+            (self.own_operand(send, receive)?, self.sim.objects.reduction(op, receive.2)?);
         let (give, take) =
             (self.operand(operand, reduction.clone()), self.result(self.buffer(receive)?, 0, reduction));
         Ok(Plan { kind: Kind::Allreduce, flow: Flow::AllToAll, give, take })
@@ -257,7 +263,7 @@ impl<'a> Planner<'a> {
         let take = Delivery::Result {
             into,
             skip: 0,
-            reduction: self.sim.reduction(op, receive.2)?,
+            reduction: self.sim.objects.reduction(op, receive.2)?,
             scope: Scope::Below { inclusive },
         };
         Ok(Plan { kind: Kind::Scan, flow: Flow::AllToAll, give, take })
@@ -272,7 +278,7 @@ impl<'a> Planner<'a> {
         total: i64,
         op: OpId,
     ) -> MpiResult<Plan> {
-        let (into, reduction) = (self.buffer(receive)?, self.sim.reduction(op, receive.2)?);
+        let (into, reduction) = (self.buffer(receive)?, self.sim.objects.reduction(op, receive.2)?);
         let operand = self.own_operand(send, (receive.0, total, receive.2))?;
         let skip = operand.bytes() / total.max(1) as u64 * before as u64;
         let (give, take) = (self.operand(operand, reduction.clone()), self.result(into, skip, reduction));

@@ -11,13 +11,13 @@ use crate::objects::comm::derive_context;
 use crate::p2p::request::handle;
 
 fn nonblocking(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) -> MpiResult<()> {
-    let (participation, call) = (cx.next_collective(comm)?, cx.rank().call_name());
+    let (participation, call) = (cx.next_collective(comm)?, cx.thread().call_name());
     request.set(handle(cx.start_collective(comm, &participation, call, plan))?)
 }
 
 /// Ranks may start their persistent collectives in different orders, so each counts its own starts.
 fn persistent(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) -> MpiResult<()> {
-    let (participation, call, starts) = (cx.next_collective(comm)?, cx.rank().call_name(), Cell::new(0));
+    let (participation, call, starts) = (cx.next_collective(comm)?, cx.thread().call_name(), Cell::new(0));
     request.set(handle(cx.persistent_request(comm, move |cx| {
         let id = derive_context(participation.id, starts.replace(starts.get() + 1));
         Ok(cx.start_collective(comm, &Participation { id, ..participation.clone() }, call, plan.clone()))
@@ -50,44 +50,62 @@ collectives! {
     bcast ibcast bcast_init (buffer: Address, count: i64, datatype: DatatypeId, root: Peer)
         => bcast((buffer, count, datatype), root);
     gather igather gather_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, each: i64, taken: DatatypeId, root: Peer)
-        => gather((send, count, given), (receive, Layout::Even(each, taken)), root);
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId, root: Peer)
+        => gather((sendbuf, sendcount, sendtype), (recvbuf, Layout::Even(recvcount, recvtype)), root);
     gatherv igatherv gatherv_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, counts: Counts, at: Counts, taken: DatatypeId, root: Peer)
-        => gather((send, count, given), (receive, Layout::Counted(counts, at, taken)), root);
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcounts: Counts, displs: Counts, recvtype: DatatypeId, root: Peer)
+        => gather((sendbuf, sendcount, sendtype),
+           (recvbuf, Layout::Counted(recvcounts, displs, recvtype)), root);
     scatter iscatter scatter_init
-        (send: Address, each: i64, given: DatatypeId, receive: Address, count: i64, taken: DatatypeId, root: Peer)
-        => scatter((send, Layout::Even(each, given)), (receive, count, taken), root);
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId, root: Peer)
+        => scatter((sendbuf, Layout::Even(sendcount, sendtype)), (recvbuf, recvcount, recvtype), root);
     scatterv iscatterv scatterv_init
-        (send: Address, counts: Counts, at: Counts, given: DatatypeId, receive: Address, count: i64, taken: DatatypeId, root: Peer)
-        => scatter((send, Layout::Counted(counts, at, given)), (receive, count, taken), root);
+        (sendbuf: Address, sendcounts: Counts, displs: Counts, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId, root: Peer)
+        => scatter((sendbuf, Layout::Counted(sendcounts, displs, sendtype)),
+           (recvbuf, recvcount, recvtype), root);
     allgather iallgather allgather_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, each: i64, taken: DatatypeId)
-        => allgather((send, count, given), (receive, Layout::Even(each, taken)));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId)
+        => allgather((sendbuf, sendcount, sendtype), (recvbuf, Layout::Even(recvcount, recvtype)));
     allgatherv iallgatherv allgatherv_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, counts: Counts, at: Counts, taken: DatatypeId)
-        => allgather((send, count, given), (receive, Layout::Counted(counts, at, taken)));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcounts: Counts, displs: Counts, recvtype: DatatypeId)
+        => allgather((sendbuf, sendcount, sendtype),
+           (recvbuf, Layout::Counted(recvcounts, displs, recvtype)));
     alltoall ialltoall alltoall_init
-        (send: Address, gives: i64, given: DatatypeId, receive: Address, takes: i64, taken: DatatypeId)
-        => alltoall((send, Layout::Even(gives, given)), (receive, Layout::Even(takes, taken)));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId)
+        => alltoall((sendbuf, Layout::Even(sendcount, sendtype)),
+           (recvbuf, Layout::Even(recvcount, recvtype)));
     alltoallv ialltoallv alltoallv_init
-        (send: Address, gives: Counts, from: Counts, given: DatatypeId, receive: Address, takes: Counts, to: Counts, taken: DatatypeId)
-        => alltoall((send, Layout::Counted(gives, from, given)), (receive, Layout::Counted(takes, to, taken)));
+        (sendbuf: Address, sendcounts: Counts, sdispls: Counts, sendtype: DatatypeId,
+         recvbuf: Address, recvcounts: Counts, rdispls: Counts, recvtype: DatatypeId)
+        => alltoall((sendbuf, Layout::Counted(sendcounts, sdispls, sendtype)),
+           (recvbuf, Layout::Counted(recvcounts, rdispls, recvtype)));
     alltoallw ialltoallw alltoallw_init
-        (send: Address, gives: Counts, from: Counts, given: Ptr<DatatypeId>, receive: Address, takes: Counts, to: Counts, taken: Ptr<DatatypeId>)
-        => alltoall((send, Layout::Typed(gives, from, given)), (receive, Layout::Typed(takes, to, taken)));
-    reduce ireduce reduce_init (send: Address, receive: Address, count: i64, datatype: DatatypeId, op: OpId, root: Peer)
-        => reduce(send, (receive, count, datatype), op, root);
-    allreduce iallreduce allreduce_init (send: Address, receive: Address, count: i64, datatype: DatatypeId, op: OpId)
-        => allreduce(send, (receive, count, datatype), op);
-    scan iscan scan_init (send: Address, receive: Address, count: i64, datatype: DatatypeId, op: OpId)
-        => scan(send, (receive, count, datatype), op, true);
-    exscan iexscan exscan_init (send: Address, receive: Address, count: i64, datatype: DatatypeId, op: OpId)
-        => scan(send, (receive, count, datatype), op, false);
+        (sendbuf: Address, sendcounts: Counts, sdispls: Counts, sendtypes: Ptr<DatatypeId>,
+         recvbuf: Address, recvcounts: Counts, rdispls: Counts, recvtypes: Ptr<DatatypeId>)
+        => alltoall((sendbuf, Layout::Typed(sendcounts, sdispls, sendtypes)),
+           (recvbuf, Layout::Typed(recvcounts, rdispls, recvtypes)));
+    reduce ireduce reduce_init
+        (sendbuf: Address, recvbuf: Address, count: i64, datatype: DatatypeId, op: OpId, root: Peer)
+        => reduce(sendbuf, (recvbuf, count, datatype), op, root);
+    allreduce iallreduce allreduce_init
+        (sendbuf: Address, recvbuf: Address, count: i64, datatype: DatatypeId, op: OpId)
+        => allreduce(sendbuf, (recvbuf, count, datatype), op);
+    scan iscan scan_init (sendbuf: Address, recvbuf: Address, count: i64, datatype: DatatypeId, op: OpId)
+        => scan(sendbuf, (recvbuf, count, datatype), op, true);
+    exscan iexscan exscan_init
+        (sendbuf: Address, recvbuf: Address, count: i64, datatype: DatatypeId, op: OpId)
+        => scan(sendbuf, (recvbuf, count, datatype), op, false);
     reduce_scatter ireduce_scatter reduce_scatter_init
-        (send: Address, receive: Address, counts: Counts, datatype: DatatypeId, op: OpId)
-        => reduce_scatter(send, receive, counts, datatype, op);
+        (sendbuf: Address, recvbuf: Address, recvcounts: Counts, datatype: DatatypeId, op: OpId)
+        => reduce_scatter(sendbuf, recvbuf, recvcounts, datatype, op);
     reduce_scatter_block ireduce_scatter_block reduce_scatter_block_init
-        (send: Address, receive: Address, count: i64, datatype: DatatypeId, op: OpId)
-        => reduce_scatter_block(send, (receive, count, datatype), op);
+        (sendbuf: Address, recvbuf: Address, recvcount: i64, datatype: DatatypeId, op: OpId)
+        => reduce_scatter_block(sendbuf, (recvbuf, recvcount, datatype), op);
 }

@@ -9,9 +9,9 @@ use throng_mpi_types::{
 
 use super::comm_queries::{apply_hints, remote_group};
 use crate::collective::Plan;
-use crate::collective::construct::digest;
 use crate::cx::Cx;
 use crate::objects::group::algebra::checked_member;
+use crate::objects::shared_values::digest;
 use crate::p2p::request::handle;
 
 /// Names the level of the hardware that a communicator is split by.
@@ -21,13 +21,13 @@ const NODE_NAMES: [&str; 3] = ["mpi_shared_memory", "node", "machine"];
 
 /// Gives a fresh copy what duplication passes on, or frees it if an attribute cannot be copied.
 fn furnish(cx: &mut Cx, comm: CommId, copy: CommId, info: InfoId, newcomm: Ptr<CommId>) -> MpiResult<()> {
-    cx.inherit(comm, copy)?;
-    if let Some(topology) = cx.topology(comm)? {
-        cx.comm_settings_mut(copy)?.topology = Some(topology);
+    cx.objects.inherit(comm, copy)?;
+    if let Some(topology) = cx.objects.topology(comm)? {
+        cx.objects.comm_settings_mut(copy)?.topology = Some(topology);
     }
     apply_hints(cx, copy, info)?;
     cx.copy_attributes(Attributed::Comm(comm), Attributed::Comm(copy))
-        .inspect_err(|_| cx.release_comm(copy))?;
+        .inspect_err(|_| cx.objects.release_comm(copy))?;
     newcomm.set(copy)
 }
 
@@ -37,7 +37,7 @@ pub fn comm_dup(cx: &mut Cx, comm: CommId, newcomm: Ptr<CommId>) -> MpiResult<()
 
 pub fn comm_dup_with_info(cx: &mut Cx, comm: CommId, info: InfoId, newcomm: Ptr<CommId>) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
-    cx.hints(info)?;
+    cx.objects.hints(info)?;
     let copy = cx.private_copy(comm)?;
     furnish(cx, comm, copy, info, newcomm)
 }
@@ -55,7 +55,7 @@ pub fn comm_idup_with_info(
 ) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
     request.set(RequestId::Null)?;
-    cx.hints(info)?;
+    cx.objects.hints(info)?;
     let (copy, participation) = (cx.unsynchronised_copy(comm)?, cx.next_collective(comm)?);
     let agreed = cx.start_collective(comm, &participation, "MPI_Comm_idup", Plan::BARRIER);
     request.set(handle(agreed)?)?;
@@ -86,20 +86,20 @@ pub fn comm_split_type(
 ) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
     let is_node = |name: &str| NODE_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name));
-    let names_node = cx.hints(info)?.get(RESOURCE_KEY).is_some_and(is_node);
+    let names_node = cx.objects.hints(info)?.get(RESOURCE_KEY).is_some_and(is_node);
     let by_node = split_type.is_some_and(|kind| kind != SplitType::HwGuided || names_node);
-    let node = by_node.then(|| cx.machine.node_of(cx.world_rank()));
+    let node = by_node.then(|| cx.machine.node_of(cx.world_rank().0));
     let made = cx.split(comm, node, key)?;
     if made == CommId::Null {
         return Ok(());
     }
     if split_type == Some(SplitType::HwUnguided) {
         // The standard asks for a strict subset, or nothing.
-        if cx.comm(made)?.0.local.size() == cx.comm(comm)?.0.local.size() {
-            cx.release_comm(made);
+        if cx.objects.comm(made)?.0.local.size() == cx.objects.comm(comm)?.0.local.size() {
+            cx.objects.release_comm(made);
             return Ok(());
         }
-        if let Ok(info) = cx.info_mut(info) {
+        if let Ok(info) = cx.objects.info_mut(info) {
             info.set(RESOURCE_KEY, NODE_NAMES[0]);
         }
     }
@@ -109,8 +109,8 @@ pub fn comm_split_type(
 
 pub fn comm_create(cx: &mut Cx, comm: CommId, group: GroupId, newcomm: Ptr<CommId>) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
-    let shared = cx.comm(comm)?.0.clone();
-    let group = cx.subgroup(group, &shared.local)?;
+    let shared = cx.objects.comm(comm)?.0.clone();
+    let group = cx.objects.subgroup(group, &shared.local)?;
     if shared.remote.is_none() {
         return newcomm.set(cx.create_within(comm, &group)?);
     }
@@ -126,13 +126,13 @@ pub fn comm_create_group(
     newcomm: Ptr<CommId>,
 ) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
-    let (whole, _) = cx.intracommunicator(comm)?;
-    let group = cx.subgroup(group, &whole)?;
+    let (whole, _) = cx.objects.intracommunicator(comm)?;
+    let group = cx.objects.subgroup(group, &whole)?;
     let Tag::Value(tag @ 0..) = tag else {
         return Err(mpi_error!(Tag, "invalid tag: it is negative or a wildcard"));
     };
     let made = cx.create_among(comm, tag as u64, &group, None)?;
-    newcomm.set(cx.inherit(comm, made)?)
+    newcomm.set(cx.objects.inherit(comm, made)?)
 }
 
 /// The constructors that have no parent, and so are given the error handler.
@@ -145,13 +145,14 @@ fn from_groups(
     newcomm: Ptr<CommId>,
 ) -> MpiResult<()> {
     newcomm.set(CommId::Null)?;
-    cx.hints(info)?;
-    cx.check_errhandler(errhandler, Some(ErrorTarget::Comm(CommId::Null)))?;
-    let (local, remote) = (cx.group(local)?, remote.map(|remote| cx.group(remote)).transpose()?);
-    remote.as_ref().map_or(Ok(()), |remote| cx.check_disjoint(&local, remote))?;
+    cx.objects.hints(info)?;
+    cx.objects.check_errhandler(errhandler, Some(ErrorTarget::Comm(CommId::Null)))?;
+    let (local, remote) =
+        (cx.objects.group(local)?, remote.map(|remote| cx.objects.group(remote)).transpose()?);
+    remote.as_ref().map_or(Ok(()), |remote| cx.objects.check_disjoint(&local, remote))?;
     let made = cx.create_among(CommId::World, digest(&stringtag.bytes()?), &local, remote.as_ref())?;
     if made != CommId::Null {
-        cx.set_errhandler(ErrorTarget::Comm(made), errhandler)?;
+        cx.objects.set_errhandler(ErrorTarget::Comm(made), errhandler)?;
         apply_hints(cx, made, info)?;
     }
     newcomm.set(made)
@@ -182,8 +183,8 @@ pub fn intercomm_create_from_groups(
     if local_group == GroupId::Empty || remote_group == GroupId::Empty {
         return newintercomm.set(CommId::Null);
     }
-    checked_member(local_leader, cx.group(local_group)?.size())?;
-    checked_member(remote_leader, cx.group(remote_group)?.size())?;
+    checked_member(local_leader, cx.objects.group(local_group)?.size())?;
+    checked_member(remote_leader, cx.objects.group(remote_group)?.size())?;
     from_groups(cx, (local_group, Some(remote_group)), stringtag, info, errhandler, newintercomm)
 }
 
@@ -197,7 +198,7 @@ pub fn intercomm_create(
     newintercomm: Ptr<CommId>,
 ) -> MpiResult<()> {
     newintercomm.set(CommId::Null)?;
-    let leader = checked_member(local_leader, cx.intracommunicator(local_comm)?.0.size())?;
+    let leader = checked_member(local_leader, cx.objects.intracommunicator(local_comm)?.0.size())?;
     newintercomm.set(cx.connect(local_comm, leader, peer_comm, remote_leader, tag)?)
 }
 
@@ -215,14 +216,14 @@ pub fn intercomm_merge(
 fn freeable(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<CommId> {
     match comm.get()? {
         CommId::World | CommId::Alone => Err(mpi_error!(Comm, "a predefined communicator cannot be freed")),
-        id => cx.comm(id).map(|_| id),
+        id => cx.objects.comm(id).map(|_| id),
     }
 }
 
 pub fn comm_free(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<()> {
     let id = freeable(cx, comm)?;
     cx.delete_attributes(Attributed::Comm(id))?;
-    cx.release_comm(id);
+    cx.objects.release_comm(id);
     comm.set(CommId::Null)
 }
 

@@ -18,24 +18,29 @@ const HINTS: KnownHints = KnownHints(&[
 
 pub(super) fn apply_hints(cx: &mut Cx, comm: CommId, info: InfoId) -> MpiResult<()> {
     if info != InfoId::Null {
-        let given = cx.hints(info)?;
-        HINTS.update(&mut cx.comm_settings_mut(comm)?.hints, &given);
+        let given = cx.objects.hints(info)?;
+        HINTS.update(&mut cx.objects.comm_settings_mut(comm)?.hints, &given);
     }
     Ok(())
 }
 
 pub(super) fn remote_group(cx: &mut Cx, comm: CommId) -> MpiResult<Group> {
-    cx.comm(comm)?.0.remote.clone().ok_or_else(|| mpi_error!(Comm, "the call needs an intercommunicator"))
+    cx.objects
+        .comm(comm)?
+        .0
+        .remote
+        .clone()
+        .ok_or_else(|| mpi_error!(Comm, "the call needs an intercommunicator"))
 }
 
 pub fn comm_group(cx: &mut Cx, comm: CommId, group: Ptr<GroupId>) -> MpiResult<()> {
-    let members = cx.comm(comm)?.0.local.clone();
-    group.set(cx.new_group(members)?)
+    let members = cx.objects.comm(comm)?.0.local.clone();
+    group.set(cx.objects.new_group(members)?)
 }
 
 pub fn comm_remote_group(cx: &mut Cx, comm: CommId, group: Ptr<GroupId>) -> MpiResult<()> {
     let members = remote_group(cx, comm)?;
-    group.set(cx.new_group(members)?)
+    group.set(cx.objects.new_group(members)?)
 }
 
 pub fn comm_remote_size(cx: &mut Cx, comm: CommId, size: Ptr<i32>) -> MpiResult<()> {
@@ -43,12 +48,12 @@ pub fn comm_remote_size(cx: &mut Cx, comm: CommId, size: Ptr<i32>) -> MpiResult<
 }
 
 pub fn comm_test_inter(cx: &mut Cx, comm: CommId, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(cx.comm(comm)?.0.remote.is_some())
+    flag.set(cx.objects.comm(comm)?.0.remote.is_some())
 }
 
 pub fn comm_compare(cx: &mut Cx, comm1: CommId, comm2: CommId, result: Ptr<Comparison>) -> MpiResult<()> {
-    let (left, right) = (cx.comm(comm1)?.0.clone(), cx.comm(comm2)?.0.clone());
-    let algebra = &mut cx.groups.algebra;
+    let (left, right) = (cx.objects.comm(comm1)?.0.clone(), cx.objects.comm(comm2)?.0.clone());
+    let algebra = &mut cx.objects.groups.algebra;
     let sides = [algebra.compare(&left.local, &right.local), algebra.compare(left.peers(), right.peers())];
     result.set(match sides {
         _ if comm1 == comm2 => Comparison::Ident,
@@ -59,25 +64,26 @@ pub fn comm_compare(cx: &mut Cx, comm1: CommId, comm2: CommId, result: Ptr<Compa
 }
 
 pub fn comm_set_name(cx: &mut Cx, comm: CommId, comm_name: Text) -> MpiResult<()> {
-    cx.comm_settings_mut(comm)?.name = Some(comm_name.get()?.trim_end_matches(' ').into());
+    cx.objects.comm_settings_mut(comm)?.name = Some(comm_name.get()?.trim_end_matches(' ').into());
     Ok(())
 }
 
 pub fn comm_get_name(cx: &mut Cx, comm: CommId, comm_name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    let name = cx.comm_settings(comm)?.and_then(|settings| settings.name.as_deref()).unwrap_or(match comm {
-        CommId::World => "MPI_COMM_WORLD",
-        CommId::Alone => "MPI_COMM_SELF",
-        _ => "",
-    });
+    let name =
+        cx.objects.comm_settings(comm)?.and_then(|settings| settings.name.as_deref()).unwrap_or(match comm {
+            CommId::World => "MPI_COMM_WORLD",
+            CommId::Alone => "MPI_COMM_SELF",
+            _ => "",
+        });
     resultlen.set(comm_name.set(name, LONGEST_NAME)? as i32)
 }
 
 pub fn comm_set_info(cx: &mut Cx, comm: CommId, info: InfoId) -> MpiResult<()> {
-    cx.comm(comm)?;
+    cx.objects.comm(comm)?;
     apply_hints(cx, comm, info)
 }
 
 pub fn comm_get_info(cx: &mut Cx, comm: CommId, info_used: Ptr<InfoId>) -> MpiResult<()> {
-    let in_use = HINTS.in_use(cx.comm_settings(comm)?.and_then(|settings| settings.hints.as_deref()));
-    info_used.set(cx.new_info(in_use)?)
+    let in_use = HINTS.in_use(cx.objects.comm_settings(comm)?.and_then(|settings| settings.hints.as_deref()));
+    info_used.set(cx.objects.new_info(in_use)?)
 }

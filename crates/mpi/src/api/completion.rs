@@ -3,9 +3,11 @@
 use throng_mpi_types::{ErrorClass, ErrorCode, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error};
 
 use crate::cx::Cx;
+use crate::p2p::Blocked;
+use crate::p2p::request::RequestSlot;
 
 /// Active requests, each after its position in the program's array.
-type Active = Vec<(usize, u32)>;
+type Active = Vec<(usize, RequestSlot)>;
 
 #[inline(always)]
 pub(super) fn length(count: i32) -> MpiResult<usize> {
@@ -48,7 +50,7 @@ fn finish_many(
 }
 
 #[inline(never)]
-fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<bool> {
+fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<Blocked> {
     // Checked first, so that a bad handle leaves none marked.
     (0..count).try_for_each(|at| cx.request_slot(handles.at(at)?).map(drop))?;
     for at in 0..count {
@@ -56,25 +58,28 @@ fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<boo
             cx.mark(slot);
         }
     }
-    Ok(cx.blocks_on_marked())
+    Ok(cx.block_on_marked())
 }
 
 #[inline(always)]
 pub fn wait(cx: &mut Cx, request: Ptr<RequestId>, status: Ptr<Status>) -> MpiResult<()> {
-    if mark_all(cx, 1, request)? {
-        cx.suspend();
-    }
+    let blocked = mark_all(cx, 1, request)?;
+    cx.suspend_if(blocked);
     finish_one(cx, request, 0, status)
 }
 
 #[inline(always)]
-pub fn waitall(cx: &mut Cx, count: i32, requests: Ptr<RequestId>, statuses: Ptr<Status>) -> MpiResult<()> {
+pub fn waitall(
+    cx: &mut Cx,
+    count: i32,
+    array_of_requests: Ptr<RequestId>,
+    array_of_statuses: Ptr<Status>,
+) -> MpiResult<()> {
     let count = length(count)?;
-    if mark_all(cx, count, requests)? {
-        cx.suspend();
-    }
-    cx.prefetch_finishing(requests, count);
-    finish_many(cx, requests, 0..count, statuses)
+    let blocked = mark_all(cx, count, array_of_requests)?;
+    cx.suspend_if(blocked);
+    cx.prefetch_finishing(array_of_requests, count);
+    finish_many(cx, array_of_requests, 0..count, array_of_statuses)
 }
 
 /// The position of the request that was done first, if any is done by now.
@@ -136,49 +141,53 @@ fn some(
 pub fn waitany(
     cx: &mut Cx,
     count: i32,
-    requests: Ptr<RequestId>,
+    array_of_requests: Ptr<RequestId>,
     index: Ptr<Option<i32>>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    any(cx, true, count, requests, index, status).map(drop)
+    any(cx, true, count, array_of_requests, index, status).map(drop)
 }
 
 pub fn testany(
     cx: &mut Cx,
     count: i32,
-    requests: Ptr<RequestId>,
+    array_of_requests: Ptr<RequestId>,
     index: Ptr<Option<i32>>,
     flag: Ptr<bool>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    let result = any(cx, false, count, requests, index, status);
+    let result = any(cx, false, count, array_of_requests, index, status);
     flag.set(!matches!(result, Ok(false))).and(result.map(drop))
 }
 
 pub fn waitsome(
     cx: &mut Cx,
-    count: i32,
-    requests: Ptr<RequestId>,
+    incount: i32,
+    array_of_requests: Ptr<RequestId>,
     outcount: Ptr<Option<i32>>,
-    indices: Ptr<i32>,
-    statuses: Ptr<Status>,
+    array_of_indices: Ptr<i32>,
+    array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    some(cx, true, count, requests, outcount, indices, statuses)
+    some(cx, true, incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
 }
 
 pub fn testsome(
     cx: &mut Cx,
-    count: i32,
-    requests: Ptr<RequestId>,
+    incount: i32,
+    array_of_requests: Ptr<RequestId>,
     outcount: Ptr<Option<i32>>,
-    indices: Ptr<i32>,
-    statuses: Ptr<Status>,
+    array_of_indices: Ptr<i32>,
+    array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    some(cx, false, count, requests, outcount, indices, statuses)
+    some(cx, false, incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
 }
 
 /// Polls, and tells the program whether all the requests are done.
-fn all_done(cx: &mut Cx, slots: impl Iterator<Item = u32> + Clone, flag: Ptr<bool>) -> MpiResult<bool> {
+fn all_done(
+    cx: &mut Cx,
+    slots: impl Iterator<Item = RequestSlot> + Clone,
+    flag: Ptr<bool>,
+) -> MpiResult<bool> {
     if slots.clone().next().is_some() {
         cx.catch_up();
     }
@@ -197,13 +206,13 @@ pub fn test(cx: &mut Cx, request: Ptr<RequestId>, flag: Ptr<bool>, status: Ptr<S
 pub fn testall(
     cx: &mut Cx,
     count: i32,
-    requests: Ptr<RequestId>,
+    array_of_requests: Ptr<RequestId>,
     flag: Ptr<bool>,
-    statuses: Ptr<Status>,
+    array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    let active = active(cx, count, requests)?;
+    let active = active(cx, count, array_of_requests)?;
     if all_done(cx, active.iter().map(|(_, slot)| *slot), flag)? {
-        finish_many(cx, requests, 0..length(count)?, statuses)
+        finish_many(cx, array_of_requests, 0..length(count)?, array_of_statuses)
     } else {
         Ok(())
     }

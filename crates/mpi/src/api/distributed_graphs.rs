@@ -33,7 +33,7 @@ fn read_neighbour(ranks: Ptr<i32>, weights: Weights, index: usize, size: u32) ->
 
 pub fn dist_graph_create_adjacent(
     cx: &mut Cx,
-    comm: CommId,
+    comm_old: CommId,
     indegree: i32,
     sources: Ptr<i32>,
     sourceweights: Weights,
@@ -45,8 +45,8 @@ pub fn dist_graph_create_adjacent(
     comm_dist_graph: Ptr<CommId>,
 ) -> MpiResult<()> {
     comm_dist_graph.set(CommId::Null)?;
-    cx.hints(info)?;
-    let (group, _) = cx.intracommunicator(comm)?;
+    cx.objects.hints(info)?;
+    let (group, _) = cx.objects.intracommunicator(comm_old)?;
     let read = |degree, ranks, weights| -> MpiResult<Vec<Neighbour>> {
         (0..length("a degree", degree)?)
             .map(|index| read_neighbour(ranks, weights, index, group.size()))
@@ -57,13 +57,13 @@ pub fn dist_graph_create_adjacent(
         destinations: read(outdegree, destinations, destweights)?,
         weighted: sourceweights.is_some() && destweights.is_some(),
     }));
-    let made = cx.create_within(comm, &group)?;
+    let made = cx.create_within(comm_old, &group)?;
     finish(cx, made, own, comm_dist_graph)
 }
 
 pub fn dist_graph_create(
     cx: &mut Cx,
-    comm: CommId,
+    comm_old: CommId,
     n: i32,
     sources: Ptr<i32>,
     degrees: Ptr<i32>,
@@ -74,8 +74,8 @@ pub fn dist_graph_create(
     comm_dist_graph: Ptr<CommId>,
 ) -> MpiResult<()> {
     comm_dist_graph.set(CommId::Null)?;
-    cx.hints(info)?;
-    let (group, rank) = cx.intracommunicator(comm)?;
+    cx.objects.hints(info)?;
+    let (group, rank) = cx.objects.intracommunicator(comm_old)?;
     let mut edges = Vec::new();
     for index in 0..length("the number of sources", n)? {
         let from = checked_member(sources.at(index)?, group.size())?;
@@ -85,7 +85,7 @@ pub fn dist_graph_create(
             edges.push(Edge { from, to: member, weight });
         }
     }
-    let participation = cx.next_collective(comm)?;
+    let participation = cx.next_collective(comm_old)?;
     let parts =
         cx.agree(&participation, CollectiveKind::ReduceScatter, bytemuck::cast_slice(&edges), |sim, rows| {
             let runs_here = |member| sim.share.index_of(group.world_rank(member)).is_some();
@@ -104,12 +104,12 @@ pub fn dist_graph_create(
     let own =
         Adjacency { weighted: weights.is_some(), ..std::mem::take(&mut parts.borrow_mut()[rank as usize]) };
     drop((parts, edges));
-    let made = cx.create_within(comm, &group)?;
+    let made = cx.create_within(comm_old, &group)?;
     finish(cx, made, Rc::new(Topology::Distributed(own)), comm_dist_graph)
 }
 
 fn with_adjacency(cx: &mut Cx, comm: CommId, ask: impl FnOnce(&Adjacency) -> MpiResult<()>) -> MpiResult<()> {
-    match cx.topology(comm)?.as_deref() {
+    match cx.objects.topology(comm)?.as_deref() {
         Some(Topology::Distributed(own)) => ask(own),
         _ => Err(mpi_error!(Topology, "the communicator has no distributed graph topology")),
     }

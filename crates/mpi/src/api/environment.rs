@@ -4,14 +4,17 @@ use throng_base::Time;
 use throng_mpi_types::{Address, CommId, MpiResult, Ptr, ThreadLevel, mpi_error};
 
 use crate::cx::Cx;
-use crate::sched::rank::{Phase, Wait};
+use crate::p2p::Phase;
+use crate::runtime::any_thread;
+use crate::sched::WorldRank;
+use crate::sched::rank::Wait;
 
 fn initialize(cx: &mut Cx, level: ThreadLevel) {
-    if cx.rank().phase != Phase::Fresh {
+    if cx.rank().mpi.phase != Phase::Fresh {
         cx.fatal("MPI can be initialised only once");
     }
-    let rank = cx.rank_mut();
-    (rank.phase, rank.thread_level) = (Phase::Initialized, Some(level));
+    cx.rank_mut().mpi.phase = Phase::Initialized;
+    any_thread::publish(Phase::Initialized, level);
 }
 
 pub fn init(cx: &mut Cx, _argc: Address, _argv: Address) -> MpiResult<()> {
@@ -34,38 +37,25 @@ pub fn init_thread(
 /// Only rank 0 waits for the others: it alone is sure to return, and may then read what they wrote.
 /// So a rank that is done gives back its memory at once.
 pub fn finalize(cx: &mut Cx) -> MpiResult<()> {
-    if cx.rank().phase != Phase::Initialized {
+    if cx.rank().mpi.phase != Phase::Initialized {
         cx.fatal("called without MPI_Init, or twice");
     }
     cx.delete_attributes_at_finalize()?;
     cx.outlive_open_windows()?;
-    cx.rank_mut().phase = Phase::Finalized;
-    if cx.world_rank() == 0 && cx.block(Wait::Finalize) {
-        cx.suspend();
+    cx.rank_mut().mpi.phase = Phase::Finalized;
+    any_thread::publish(Phase::Finalized, any_thread::thread_level().unwrap_or(ThreadLevel::Single));
+    if cx.world_rank() == WorldRank(0) {
+        let blocked = cx.block(Wait::Finalize);
+        cx.suspend_if(blocked);
     }
     Ok(())
 }
 
-pub fn initialized(cx: &mut Cx, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(cx.rank().phase != Phase::Fresh)
-}
-
-pub fn finalized(cx: &mut Cx, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(cx.rank().phase == Phase::Finalized)
-}
-
-pub fn query_thread(cx: &mut Cx, provided: Ptr<ThreadLevel>) -> MpiResult<()> {
-    provided.set(cx.rank().thread_level.unwrap_or(ThreadLevel::Funneled))
-}
-
-pub fn is_thread_main(_: &mut Cx, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(throng_process::on_rank_thread())
-}
-
-pub fn abort(cx: &mut Cx, _comm: CommId, code: i32) -> MpiResult<()> {
+pub fn abort(cx: &mut Cx, _comm: CommId, errorcode: i32) -> MpiResult<()> {
     // A status has one byte, and a failure must not look like success.
-    let status = if code != 0 && code & 0xff == 0 { throng_base::exit::FAILURE } else { code & 0xff };
-    cx.abort(status, format_args!("aborted with code {code}"))
+    let status =
+        if errorcode != 0 && errorcode & 0xff == 0 { throng_base::exit::FAILURE } else { errorcode & 0xff };
+    cx.abort(status, format_args!("aborted with code {errorcode}"))
 }
 
 /// The standard defines this as doing nothing: it is there for profiling libraries to intercept.
@@ -83,12 +73,12 @@ pub fn wtick(_: &mut Cx) -> MpiResult<f64> {
 
 #[inline]
 pub fn comm_rank(cx: &mut Cx, comm: CommId, rank: Ptr<i32>) -> MpiResult<()> {
-    rank.set(cx.comm(comm)?.1 as i32)
+    rank.set(cx.objects.comm(comm)?.1 as i32)
 }
 
 #[inline]
 pub fn comm_size(cx: &mut Cx, comm: CommId, size: Ptr<i32>) -> MpiResult<()> {
-    size.set(cx.comm(comm)?.0.local.size() as i32)
+    size.set(cx.objects.comm(comm)?.0.local.size() as i32)
 }
 
 /// Lets every rank that is earlier in virtual time run first.

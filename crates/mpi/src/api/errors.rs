@@ -10,14 +10,14 @@ use crate::cx::Cx;
 const LONGEST_TEXT: usize = 511;
 
 fn get(cx: &mut Cx, object: ErrorTarget, errhandler: Ptr<ErrhandlerId>) -> MpiResult<()> {
-    match cx.errhandler_of(object)? {
+    match cx.objects.errhandler_of(object)? {
         ErrhandlerId::Null => errhandler.set(ErrhandlerId::AreFatal),
-        handler => errhandler.set(cx.hold_errhandler(handler)),
+        handler => errhandler.set(cx.objects.hold_errhandler(handler)),
     }
 }
 
 fn call(cx: &mut Cx, object: ErrorTarget, code: ErrorCode) -> MpiResult<()> {
-    cx.errhandler_of(object)?;
+    cx.objects.errhandler_of(object)?;
     cx.invoke_errhandler(object, &MpiError::with_code(code, "the program raised an error"));
     Ok(())
 }
@@ -29,11 +29,11 @@ macro_rules! errhandler_calls {
             function: ErrhandlerFunction,
             errhandler: Ptr<ErrhandlerId>,
         ) -> MpiResult<()> {
-            errhandler.set(cx.new_errhandler(ErrorTarget::$kind($handle::Null), function)?)
+            errhandler.set(cx.objects.new_errhandler(ErrorTarget::$kind($handle::Null), function)?)
         }
 
         pub fn $set(cx: &mut Cx, object: $handle, errhandler: ErrhandlerId) -> MpiResult<()> {
-            cx.set_errhandler(ErrorTarget::$kind(object), errhandler)
+            cx.objects.set_errhandler(ErrorTarget::$kind(object), errhandler)
         }
 
         pub fn $get(cx: &mut Cx, object: $handle, errhandler: Ptr<ErrhandlerId>) -> MpiResult<()> {
@@ -54,25 +54,25 @@ errhandler_calls!(Session(SessionId):
 
 pub fn errhandler_free(cx: &mut Cx, errhandler: Ptr<ErrhandlerId>) -> MpiResult<()> {
     let id = errhandler.get()?;
-    cx.check_errhandler(id, None)?;
-    cx.release_errhandler(id);
+    cx.objects.check_errhandler(id, None)?;
+    cx.objects.release_errhandler(id);
     errhandler.set(ErrhandlerId::Null)
 }
 
 pub fn error_class(cx: &mut Cx, errorcode: ErrorCode, errorclass: Ptr<ErrorCode>) -> MpiResult<()> {
-    errorclass.set(cx.class_of(errorcode)?)
+    errorclass.set(cx.objects.class_of(errorcode)?)
 }
 
 pub fn error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    resultlen.set(string.set(&cx.error_text(errorcode)?, LONGEST_TEXT)? as i32)
+    resultlen.set(string.set(&cx.objects.error_text(errorcode)?, LONGEST_TEXT)? as i32)
 }
 
 pub fn add_error_class(cx: &mut Cx, errorclass: Ptr<ErrorCode>) -> MpiResult<()> {
-    errorclass.set(cx.add_error(None)?)
+    errorclass.set(cx.objects.add_error(None)?)
 }
 
 pub fn add_error_code(cx: &mut Cx, errorclass: ErrorCode, errorcode: Ptr<ErrorCode>) -> MpiResult<()> {
-    errorcode.set(cx.add_error(Some(errorclass))?)
+    errorcode.set(cx.objects.add_error(Some(errorclass))?)
 }
 
 pub fn add_error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text) -> MpiResult<()> {
@@ -81,5 +81,5 @@ pub fn add_error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text) -> MpiR
     if len > LONGEST_TEXT + 1 {
         return Err(mpi_error!(Arg, "the string has {len} characters, more than MPI_MAX_ERROR_STRING"));
     }
-    cx.set_error_text(errorcode, text)
+    cx.objects.set_error_text(errorcode, text)
 }

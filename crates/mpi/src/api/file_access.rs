@@ -5,7 +5,7 @@ use throng_mpi_types::{Address, CommId, DatatypeId, FileId, MpiResult, Ptr, Requ
 use crate::cx::Cx;
 use crate::file::Direction::{self, Read, Write};
 use crate::file::{Access, Start};
-use crate::p2p::request::{self, Work};
+use crate::p2p::request::{self, RequestSlot, Work};
 
 fn alone(cx: &mut Cx, access: &Access, status: Ptr<Status>) -> MpiResult<()> {
     status.offer(access.perform(cx)?)
@@ -16,7 +16,7 @@ fn together(cx: &mut Cx, access: &Access, status: Ptr<Status>) -> MpiResult<()> 
 }
 
 /// The data moves at once, so the request only carries the status.
-fn performed(cx: &mut Cx, access: &Access) -> MpiResult<u32> {
+fn performed(cx: &mut Cx, access: &Access) -> MpiResult<RequestSlot> {
     let (status, now) = (access.perform(cx)?, cx.now());
     Ok(cx.completed_request(CommId::Null, Work::Report(status), now))
 }
@@ -88,10 +88,10 @@ fn end(cx: &mut Cx, file: FileId, direction: Direction, status: Ptr<Status>) -> 
     status.offer(cx.file(file)?.end_split(direction)?)
 }
 
-pub fn file_read_all_end(cx: &mut Cx, file: FileId, _: Address, status: Ptr<Status>) -> MpiResult<()> {
-    end(cx, file, Read, status)
+pub fn file_read_all_end(cx: &mut Cx, fh: FileId, _: Address, status: Ptr<Status>) -> MpiResult<()> {
+    end(cx, fh, Read, status)
 }
 
-pub fn file_write_all_end(cx: &mut Cx, file: FileId, _: Address, status: Ptr<Status>) -> MpiResult<()> {
-    end(cx, file, Write, status)
+pub fn file_write_all_end(cx: &mut Cx, fh: FileId, _: Address, status: Ptr<Status>) -> MpiResult<()> {
+    end(cx, fh, Write, status)
 }

@@ -37,24 +37,24 @@ fn non_negative(value: i64, what: &'static str) -> MpiResult<u64> {
 pub fn file_open(
     cx: &mut Cx,
     comm: CommId,
-    name: Text,
-    mode: AccessMode,
+    filename: Text,
+    amode: AccessMode,
     info: InfoId,
-    file: Ptr<FileId>,
+    fh: Ptr<FileId>,
 ) -> MpiResult<()> {
-    file.set(FileId::Null)?;
-    let hints = cx.hints(info)?;
-    file.set(cx.open_file(comm, &path_of(name)?, mode, &hints)?)
+    fh.set(FileId::Null)?;
+    let hints = cx.objects.hints(info)?;
+    fh.set(cx.open_file(comm, &path_of(filename)?, amode, &hints)?)
 }
 
-pub fn file_close(cx: &mut Cx, file: Ptr<FileId>) -> MpiResult<()> {
-    cx.close_file(file.get()?)?;
-    file.set(FileId::Null)
+pub fn file_close(cx: &mut Cx, fh: Ptr<FileId>) -> MpiResult<()> {
+    cx.close_file(fh.get()?)?;
+    fh.set(FileId::Null)
 }
 
-pub fn file_delete(cx: &mut Cx, name: Text, info: InfoId) -> MpiResult<()> {
-    cx.hints(info)?;
-    file::delete(&path_of(name)?)
+pub fn file_delete(cx: &mut Cx, filename: Text, info: InfoId) -> MpiResult<()> {
+    cx.objects.hints(info)?;
+    file::delete(&path_of(filename)?)
 }
 
 /// The first member acts, once all have asked for the same size.
@@ -67,82 +67,82 @@ fn resize(cx: &mut Cx, id: FileId, size: i64, act: fn(&file::File, u64) -> MpiRe
     cx.on_first(comm, |cx| act(cx.file(id)?, size as u64))
 }
 
-pub fn file_set_size(cx: &mut Cx, file: FileId, size: i64) -> MpiResult<()> {
-    resize(cx, file, size, |file, size| file.host.set_size(size))
+pub fn file_set_size(cx: &mut Cx, fh: FileId, size: i64) -> MpiResult<()> {
+    resize(cx, fh, size, |fh, size| fh.host.set_size(size))
 }
 
-pub fn file_preallocate(cx: &mut Cx, file: FileId, size: i64) -> MpiResult<()> {
-    resize(cx, file, size, |file, size| file.host.preallocate(size))
+pub fn file_preallocate(cx: &mut Cx, fh: FileId, size: i64) -> MpiResult<()> {
+    resize(cx, fh, size, |fh, size| fh.host.preallocate(size))
 }
 
-pub fn file_get_size(cx: &mut Cx, file: FileId, size: Ptr<i64>) -> MpiResult<()> {
-    size.set(cx.ask_if_atomic(file, Question::Size, &[])?.0 as i64)
+pub fn file_get_size(cx: &mut Cx, fh: FileId, size: Ptr<i64>) -> MpiResult<()> {
+    size.set(cx.ask_if_atomic(fh, Question::Size, &[])?.0 as i64)
 }
 
-pub fn file_sync(cx: &mut Cx, file: FileId) -> MpiResult<()> {
-    let file = cx.file(file)?;
-    file.check_no_split()?;
-    let (comm, host) = (file.comm, file.host.clone());
+pub fn file_sync(cx: &mut Cx, fh: FileId) -> MpiResult<()> {
+    let fh = cx.file(fh)?;
+    fh.check_no_split()?;
+    let (comm, host) = (fh.comm, fh.host.clone());
     cx.once_an_instance(comm, move || host.sync())
 }
 
-pub fn file_get_group(cx: &mut Cx, file: FileId, group: Ptr<GroupId>) -> MpiResult<()> {
-    let comm = cx.file(file)?.comm;
-    let members = cx.comm(comm)?.0.local.clone();
-    group.set(cx.new_group(members)?)
+pub fn file_get_group(cx: &mut Cx, fh: FileId, group: Ptr<GroupId>) -> MpiResult<()> {
+    let comm = cx.file(fh)?.comm;
+    let members = cx.objects.comm(comm)?.0.local.clone();
+    group.set(cx.objects.new_group(members)?)
 }
 
-pub fn file_get_amode(cx: &mut Cx, file: FileId, mode: Ptr<AccessMode>) -> MpiResult<()> {
-    mode.set(cx.file(file)?.mode)
+pub fn file_get_amode(cx: &mut Cx, fh: FileId, amode: Ptr<AccessMode>) -> MpiResult<()> {
+    amode.set(cx.file(fh)?.mode)
 }
 
 /// No hint changes how an open file is used, and the standard lets any be ignored.
-pub fn file_set_info(cx: &mut Cx, file: FileId, info: InfoId) -> MpiResult<()> {
-    let comm = cx.file(file)?.comm;
-    cx.hints(info)?;
+pub fn file_set_info(cx: &mut Cx, fh: FileId, info: InfoId) -> MpiResult<()> {
+    let comm = cx.file(fh)?.comm;
+    cx.objects.hints(info)?;
     crate::api::barrier(cx, comm)
 }
 
-pub fn file_get_info(cx: &mut Cx, file: FileId, info: Ptr<InfoId>) -> MpiResult<()> {
+pub fn file_get_info(cx: &mut Cx, fh: FileId, info_used: Ptr<InfoId>) -> MpiResult<()> {
     // Ranks share one absolute path, from which this recovers the usual way to name the file.
-    let (path, here) = (cx.file(file)?.host.path(), std::env::current_dir().unwrap_or_default());
+    let (path, here) = (cx.file(fh)?.host.path(), std::env::current_dir().unwrap_or_default());
     let name = path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned();
-    info.set(cx.new_info(Info::from_iter([("filename", name.as_str())]))?)
+    info_used.set(cx.objects.new_info(Info::from_iter([("filename", name.as_str())]))?)
 }
 
-pub fn file_set_atomicity(cx: &mut Cx, file: FileId, atomic: bool) -> MpiResult<()> {
-    let comm = cx.file(file)?.comm;
-    cx.check_same(comm, "atomicity", Ok(atomic))?;
-    cx.file(file)?.atomic = atomic;
+pub fn file_set_atomicity(cx: &mut Cx, fh: FileId, flag: bool) -> MpiResult<()> {
+    let comm = cx.file(fh)?.comm;
+    cx.check_same(comm, "atomicity", Ok(flag))?;
+    cx.file(fh)?.atomic = flag;
     Ok(())
 }
 
-pub fn file_get_atomicity(cx: &mut Cx, file: FileId, atomic: Ptr<bool>) -> MpiResult<()> {
-    atomic.set(cx.file(file)?.atomic)
+pub fn file_get_atomicity(cx: &mut Cx, fh: FileId, flag: Ptr<bool>) -> MpiResult<()> {
+    flag.set(cx.file(fh)?.atomic)
 }
 
 /// `displacement` is `None` for wherever the shared pointer is.
 pub fn file_set_view(
     cx: &mut Cx,
-    id: FileId,
-    displacement: Option<i64>,
+    fh: FileId,
+    disp: Option<i64>,
     etype: DatatypeId,
     filetype: DatatypeId,
-    representation: Text,
+    datarep: Text,
     info: InfoId,
 ) -> MpiResult<()> {
-    let comm = cx.file(id)?.comm;
-    let view = checked_view(cx, id, displacement, [etype, filetype], representation, info);
-    let shared_traits = view.as_ref().map(|view| (view.representation.name(), displacement.is_some()));
+    let comm = cx.file(fh)?.comm;
+    let view = checked_view(cx, fh, disp, [etype, filetype], datarep, info);
+    let shared_traits = view.as_ref().map(|view| (view.representation.name(), disp.is_some()));
     cx.check_same(comm, "data representation", shared_traits.map_err(Clone::clone))?;
     let mut view = view?;
-    view.tiling.displacement = match displacement {
-        Some(displacement) => displacement,
+    view.tiling.displacement = match disp {
+        Some(disp) => disp,
         None => cx
-            .on_first(comm, |cx| cx.file(id).and_then(|file| file.view.byte_offset(file.shared_pointer)))?
+            .on_first(comm, |cx| cx.file(fh).and_then(|file| file.view.byte_offset(file.shared_pointer)))?
             as i64,
     };
-    let file = cx.file(id)?;
+    let file = cx.file(fh)?;
     (file.view, file.pointer, file.shared_pointer) = (Rc::from(view), 0, 0);
     Ok(())
 }
@@ -166,40 +166,40 @@ fn checked_view(
     }
     let read_only = file.mode.read_only;
     non_negative(displacement.unwrap_or(0), "displacement")?;
-    cx.hints(info)?;
+    cx.objects.hints(info)?;
     let (etype, filetype) =
-        (cx.types.committed(cx.current, etype)?, cx.types.committed(cx.current, filetype)?);
+        (cx.objects.types.committed(cx.current, etype)?, cx.objects.types.committed(cx.current, filetype)?);
     let representation = cx.representation(representation.get()?)?;
     View::new(cx, etype, filetype, representation, read_only).map(Box::new)
 }
 
 pub fn file_get_view(
     cx: &mut Cx,
-    file: FileId,
-    displacement: Ptr<i64>,
+    fh: FileId,
+    disp: Ptr<i64>,
     etype: Ptr<DatatypeId>,
     filetype: Ptr<DatatypeId>,
-    representation: Text,
+    datarep: Text,
 ) -> MpiResult<()> {
-    let (owner, view) = (cx.current, cx.file(file)?.view.clone());
-    displacement.set(view.tiling.displacement)?;
-    representation.set(view.representation.name(), DATAREP_LIMIT)?;
-    etype.set(cx.types.handle_to(owner, view.etype.clone(), true)?)?;
-    filetype.set(cx.types.handle_to(owner, view.filetype.clone(), true)?)
+    let (owner, view) = (cx.current, cx.file(fh)?.view.clone());
+    disp.set(view.tiling.displacement)?;
+    datarep.set(view.representation.name(), DATAREP_LIMIT)?;
+    etype.set(cx.objects.types.handle_to(owner, view.etype.clone(), true)?)?;
+    filetype.set(cx.objects.types.handle_to(owner, view.filetype.clone(), true)?)
 }
 
 pub fn file_get_type_extent(
     cx: &mut Cx,
-    file: FileId,
+    fh: FileId,
     datatype: DatatypeId,
     extent: Ptr<i64>,
 ) -> MpiResult<()> {
-    let (view, datatype) = (cx.file(file)?.view.clone(), cx.types.get(cx.current, datatype)?);
+    let (view, datatype) = (cx.file(fh)?.view.clone(), cx.objects.types.get(cx.current, datatype)?);
     extent.set(view.representation.typemap(cx, &datatype)?.extent())
 }
 
-pub fn file_get_byte_offset(cx: &mut Cx, file: FileId, offset: i64, byte: Ptr<i64>) -> MpiResult<()> {
-    byte.set(cx.file(file)?.view.byte_offset(non_negative(offset, "offset")?)? as i64)
+pub fn file_get_byte_offset(cx: &mut Cx, fh: FileId, offset: i64, disp: Ptr<i64>) -> MpiResult<()> {
+    disp.set(cx.file(fh)?.view.byte_offset(non_negative(offset, "offset")?)? as i64)
 }
 
 fn sought(file: &file::File, pointer: u64, offset: i64, whence: Whence) -> MpiResult<u64> {
@@ -211,34 +211,34 @@ fn sought(file: &file::File, pointer: u64, offset: i64, whence: Whence) -> MpiRe
     non_negative((base as i64).saturating_add(offset), "new position")
 }
 
-pub fn file_seek(cx: &mut Cx, file: FileId, offset: i64, whence: Whence) -> MpiResult<()> {
-    let file = cx.file(file)?;
-    file.check_random_access()?;
-    file.pointer = sought(file, file.pointer, offset, whence)?;
+pub fn file_seek(cx: &mut Cx, fh: FileId, offset: i64, whence: Whence) -> MpiResult<()> {
+    let fh = cx.file(fh)?;
+    fh.check_random_access()?;
+    fh.pointer = sought(fh, fh.pointer, offset, whence)?;
     Ok(())
 }
 
-pub fn file_get_position(cx: &mut Cx, file: FileId, offset: Ptr<i64>) -> MpiResult<()> {
-    let file = cx.file(file)?;
-    file.check_random_access()?;
-    offset.set(file.pointer as i64)
+pub fn file_get_position(cx: &mut Cx, fh: FileId, offset: Ptr<i64>) -> MpiResult<()> {
+    let fh = cx.file(fh)?;
+    fh.check_random_access()?;
+    offset.set(fh.pointer as i64)
 }
 
-pub fn file_seek_shared(cx: &mut Cx, id: FileId, offset: i64, whence: Whence) -> MpiResult<()> {
-    let file = cx.file(id)?;
+pub fn file_seek_shared(cx: &mut Cx, fh: FileId, offset: i64, whence: Whence) -> MpiResult<()> {
+    let file = cx.file(fh)?;
     file.check_random_access()?;
     let comm = file.comm;
     cx.check_same(comm, "offset or whence", Ok((offset, whence)))?;
     cx.on_first(comm, |cx| {
-        let file = cx.file(id)?;
+        let file = cx.file(fh)?;
         file.shared_pointer = sought(file, file.shared_pointer, offset, whence)?;
         Ok(())
     })
 }
 
-pub fn file_get_position_shared(cx: &mut Cx, file: FileId, offset: Ptr<i64>) -> MpiResult<()> {
-    let file = cx.file(file)?.clone();
-    offset.set(cx.ask_arbiter(&file, Question::Advance(0), &[])?.0 as i64)
+pub fn file_get_position_shared(cx: &mut Cx, fh: FileId, offset: Ptr<i64>) -> MpiResult<()> {
+    let fh = cx.file(fh)?.clone();
+    offset.set(cx.ask_arbiter(&fh, Question::Advance(0), &[])?.0 as i64)
 }
 
 pub fn register_datarep(

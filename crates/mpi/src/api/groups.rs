@@ -7,9 +7,9 @@ use crate::cx::Cx;
 use crate::objects::group::algebra::{MemberRange, Recipe, checked_member};
 
 fn derive(cx: &mut Cx, group: GroupId, recipe: Recipe, newgroup: Ptr<GroupId>) -> MpiResult<()> {
-    let group = cx.group(group)?;
-    let made = cx.groups.algebra.derive(&group, recipe)?;
-    newgroup.set(cx.new_group(made)?)
+    let group = cx.objects.group(group)?;
+    let made = cx.objects.groups.algebra.derive(&group, recipe)?;
+    newgroup.set(cx.objects.new_group(made)?)
 }
 
 /// Reads `n` ranges of the group's members, each through `triple`.
@@ -19,7 +19,7 @@ fn read_ranges(
     n: i32,
     triple: impl Fn(usize) -> MpiResult<[i32; 3]>,
 ) -> MpiResult<Vec<MemberRange>> {
-    let size = cx.group(group)?.size();
+    let size = cx.objects.group(group)?.size();
     (0..length("the number of ranks or ranges", n)?)
         .map(|index| MemberRange::new(triple(index)?, size))
         .collect()
@@ -76,7 +76,7 @@ pub fn group_range_excl(
 }
 
 pub fn group_union(cx: &mut Cx, group1: GroupId, group2: GroupId, newgroup: Ptr<GroupId>) -> MpiResult<()> {
-    derive(cx, group1, Recipe::Union(cx.group(group2)?), newgroup)
+    derive(cx, group1, Recipe::Union(cx.objects.group(group2)?), newgroup)
 }
 
 pub fn group_intersection(
@@ -85,7 +85,7 @@ pub fn group_intersection(
     group2: GroupId,
     newgroup: Ptr<GroupId>,
 ) -> MpiResult<()> {
-    derive(cx, group1, Recipe::Intersection(cx.group(group2)?), newgroup)
+    derive(cx, group1, Recipe::Intersection(cx.objects.group(group2)?), newgroup)
 }
 
 pub fn group_difference(
@@ -94,20 +94,20 @@ pub fn group_difference(
     group2: GroupId,
     newgroup: Ptr<GroupId>,
 ) -> MpiResult<()> {
-    derive(cx, group1, Recipe::Difference(cx.group(group2)?), newgroup)
+    derive(cx, group1, Recipe::Difference(cx.objects.group(group2)?), newgroup)
 }
 
 pub fn group_free(cx: &mut Cx, group: Ptr<GroupId>) -> MpiResult<()> {
-    cx.free_group(group.get()?)?;
+    cx.objects.free_group(group.get()?)?;
     group.set(GroupId::Null)
 }
 
 pub fn group_size(cx: &mut Cx, group: GroupId, size: Ptr<i32>) -> MpiResult<()> {
-    size.set(cx.group(group)?.size() as i32)
+    size.set(cx.objects.group(group)?.size() as i32)
 }
 
 pub fn group_rank(cx: &mut Cx, group: GroupId, rank: Ptr<Option<i32>>) -> MpiResult<()> {
-    rank.set(cx.group(group)?.member_of(cx.world_rank()).map(|member| member as i32))
+    rank.set(cx.objects.group(group)?.member_of(cx.world_rank()).map(|member| member as i32))
 }
 
 pub fn group_compare(
@@ -116,8 +116,8 @@ pub fn group_compare(
     group2: GroupId,
     result: Ptr<Comparison>,
 ) -> MpiResult<()> {
-    let (left, right) = (cx.group(group1)?, cx.group(group2)?);
-    result.set(cx.groups.algebra.compare(&left, &right))
+    let (left, right) = (cx.objects.group(group1)?, cx.objects.group(group2)?);
+    result.set(cx.objects.groups.algebra.compare(&left, &right))
 }
 
 pub fn group_translate_ranks(
@@ -128,7 +128,7 @@ pub fn group_translate_ranks(
     group2: GroupId,
     ranks2: Ptr<Option<Peer>>,
 ) -> MpiResult<()> {
-    let (from, to) = (cx.group(group1)?, cx.group(group2)?);
+    let (from, to) = (cx.objects.group(group1)?, cx.objects.group(group2)?);
     (0..length("the number of ranks", n)?).try_for_each(|index| {
         let translated = match ranks1.at(index)? {
             Peer::Rank(rank) => {

@@ -31,7 +31,7 @@ fn look_up(
     flag: Ptr<bool>,
     found: impl FnOnce(&str) -> MpiResult<()>,
 ) -> MpiResult<()> {
-    let value = cx.info(info)?.get(&checked_key(key)?);
+    let value = cx.objects.info(info)?.get(&checked_key(key)?);
     flag.set(value.is_some())?;
     value.map_or(Ok(()), found)
 }
@@ -47,7 +47,7 @@ pub(super) fn fill_or_measure(text: &str, buffer: Text, room: Ptr<i32>) -> MpiRe
 }
 
 pub fn info_create(cx: &mut Cx, info: Ptr<InfoId>) -> MpiResult<()> {
-    info.set(cx.new_info(Info::default())?)
+    info.set(cx.objects.new_info(Info::default())?)
 }
 
 /// The simulation knows the command line, so the program's copy is not needed.
@@ -56,12 +56,12 @@ pub fn info_create_env(cx: &mut Cx, _argc: i32, _argv: Address, info: Ptr<InfoId
 }
 
 pub fn info_dup(cx: &mut Cx, info: InfoId, newinfo: Ptr<InfoId>) -> MpiResult<()> {
-    let original = cx.info(info)?.clone();
-    newinfo.set(cx.new_info(original)?)
+    let original = cx.objects.info(info)?.clone();
+    newinfo.set(cx.objects.new_info(original)?)
 }
 
 pub fn info_free(cx: &mut Cx, info: Ptr<InfoId>) -> MpiResult<()> {
-    cx.free_info(info.get()?)?;
+    cx.objects.free_info(info.get()?)?;
     info.set(InfoId::Null)
 }
 
@@ -71,13 +71,13 @@ pub fn info_set(cx: &mut Cx, info: InfoId, key: Text, value: Text) -> MpiResult<
     if len > LONGEST_VALUE {
         return Err(mpi_error!(InfoValue, "the value has {len} characters; the limit is {LONGEST_VALUE}"));
     }
-    cx.info_mut(info)?.set(&key, &value);
+    cx.objects.info_mut(info)?.set(&key, &value);
     Ok(())
 }
 
 pub fn info_delete(cx: &mut Cx, info: InfoId, key: Text) -> MpiResult<()> {
     let key = checked_key(key)?;
-    if cx.info_mut(info)?.remove(&key) {
+    if cx.objects.info_mut(info)?.remove(&key) {
         Ok(())
     } else {
         Err(mpi_error!(InfoNokey, "the key `{key}` is not set"))
@@ -118,11 +118,11 @@ pub fn info_get_valuelen(
 }
 
 pub fn info_get_nkeys(cx: &mut Cx, info: InfoId, nkeys: Ptr<i32>) -> MpiResult<()> {
-    nkeys.set(cx.info(info)?.iter().len() as i32)
+    nkeys.set(cx.objects.info(info)?.iter().len() as i32)
 }
 
 pub fn info_get_nthkey(cx: &mut Cx, info: InfoId, n: i32, key: Text) -> MpiResult<()> {
-    let mut entries = cx.info(info)?.iter();
+    let mut entries = cx.objects.info(info)?.iter();
     let count = entries.len();
     let (found, _) =
         entries.nth(n as usize).ok_or_else(|| mpi_error!(Arg, "there is no key {n} among {count}"))?;

@@ -4,9 +4,9 @@ use throng_mpi_types::{Address, MpiResult, Ptr, Text, mpi_error};
 
 use crate::cx::Cx;
 
-pub fn throng_shared_alloc(cx: &mut Cx, name: Text, size: i64, base: Ptr<Address>) -> MpiResult<()> {
+pub fn throng_shared_alloc(cx: &mut Cx, name: Text, size: i64, baseptr: Ptr<Address>) -> MpiResult<()> {
     let bytes = usize::try_from(size).map_err(|_| mpi_error!(Arg, "invalid size {size}: it is negative"))?;
-    base.set(cx.shared_blocks.allocate(name.get()?, bytes)?)
+    baseptr.set(cx.shared_blocks.allocate(name.get()?, bytes)?)
 }
 
 pub fn throng_shared_free(cx: &mut Cx, base: Address) -> MpiResult<()> {
@@ -14,7 +14,7 @@ pub fn throng_shared_free(cx: &mut Cx, base: Address) -> MpiResult<()> {
 }
 
 fn communication(cx: &Cx) -> u64 {
-    cx.rank().sequence + u64::from(cx.rank().world_collectives)
+    cx.rank().sequence + u64::from(cx.rank().mpi.world_collectives)
 }
 
 /// Gives 1 if the region is to be run and ended, and 0 if it has been charged instead.

@@ -3,6 +3,7 @@
 // The standard fixes these signatures.
 #![allow(clippy::too_many_arguments)]
 
+mod any_thread;
 mod attributes;
 mod collective_plans;
 mod collectives;
@@ -32,6 +33,7 @@ mod type_contents;
 mod type_queries;
 mod windows;
 
+pub use any_thread::*;
 pub use attributes::*;
 pub use collectives::*;
 pub use comm_constructors::*;

@@ -5,10 +5,11 @@ use throng_mpi_types::{Address, CommId, DatatypeId, InfoId, MpiResult, Ptr, Requ
 use super::collective_plans::Layout;
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
-use crate::objects::comm::Route;
 use crate::objects::topology::Link;
 use crate::p2p::matching::Pattern;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::handle;
+use crate::p2p::route::Route;
 use crate::p2p::transfer::SendMode;
 
 /// What a member sends.
@@ -36,16 +37,18 @@ impl Exchange {
         given: Blocks,
         (address, layout): (Address, Layout),
     ) -> MpiResult<Exchange> {
-        let topology =
-            cx.topology(comm)?.ok_or_else(|| mpi_error!(Topology, "the communicator has no topology"))?;
-        let (group, rank) = cx.intracommunicator(comm)?;
+        let topology = cx
+            .objects
+            .topology(comm)?
+            .ok_or_else(|| mpi_error!(Topology, "the communicator has no topology"))?;
+        let (group, rank) = cx.objects.intracommunicator(comm)?;
         let (sources, destinations) = topology.links(rank);
         let (indegree, outdegree) = (sources.len() as u32, destinations.len() as u32);
         let taken = layout.places(cx, address, indegree)?;
         let blocks: Vec<Buffer> = match given {
             Blocks::Same(..) if outdegree == 0 => Vec::new(),
             Blocks::Same(address, count, datatype) => {
-                vec![cx.buffer(address, count, datatype)?; outdegree as usize]
+                vec![cx.objects.buffer(address, count, datatype)?; outdegree as usize]
             }
             Blocks::Each(address, layout) => {
                 let places = layout.places(cx, address, outdegree)?;
@@ -68,12 +71,12 @@ impl Exchange {
         })
     }
 
-    fn start(&self, cx: &mut Cx) -> MpiResult<u32> {
+    fn start(&self, cx: &mut Cx) -> MpiResult<RequestSlot> {
         cx.respect_budget();
         let receive = |(pattern, buffer): &(Pattern, Buffer)| {
             cx.start_receive(self.comm, Some(*pattern), buffer.clone())
         };
-        let mut parts: Vec<u32> = self.receives.iter().map(receive).collect();
+        let mut parts: Vec<RequestSlot> = self.receives.iter().map(receive).collect();
         for (route, buffer) in &self.sends {
             parts.extend(cx.send(self.comm, *route, buffer, SendMode::Standard)?);
         }
@@ -93,7 +96,7 @@ macro_rules! neighbourhood_collectives {
         }
 
         pub fn $persistent(cx: &mut Cx, $($name: $kind,)* comm: CommId, info: InfoId, request: Ptr<RequestId>) -> MpiResult<()> {
-            cx.hints(info)?;
+            cx.objects.hints(info)?;
             let exchange = Exchange::new(cx, comm, $given, $taken)?;
             request.set(handle(cx.persistent_request(comm, move |cx| exchange.start(cx)))?)
         }
@@ -104,20 +107,27 @@ type Counts = Ptr<i64>;
 
 neighbourhood_collectives! {
     neighbor_allgather ineighbor_allgather neighbor_allgather_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, each: i64, taken: DatatypeId)
-        => Blocks::Same(send, count, given), (receive, Layout::Even(each, taken));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId)
+        => Blocks::Same(sendbuf, sendcount, sendtype), (recvbuf, Layout::Even(recvcount, recvtype));
     neighbor_allgatherv ineighbor_allgatherv neighbor_allgatherv_init
-        (send: Address, count: i64, given: DatatypeId, receive: Address, counts: Counts, at: Counts, taken: DatatypeId)
-        => Blocks::Same(send, count, given), (receive, Layout::Counted(counts, at, taken));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcounts: Counts, displs: Counts, recvtype: DatatypeId)
+        => Blocks::Same(sendbuf, sendcount, sendtype),
+           (recvbuf, Layout::Counted(recvcounts, displs, recvtype));
     neighbor_alltoall ineighbor_alltoall neighbor_alltoall_init
-        (send: Address, gives: i64, given: DatatypeId, receive: Address, takes: i64, taken: DatatypeId)
-        => Blocks::Each(send, Layout::Even(gives, given)), (receive, Layout::Even(takes, taken));
+        (sendbuf: Address, sendcount: i64, sendtype: DatatypeId,
+         recvbuf: Address, recvcount: i64, recvtype: DatatypeId)
+        => Blocks::Each(sendbuf, Layout::Even(sendcount, sendtype)),
+           (recvbuf, Layout::Even(recvcount, recvtype));
     neighbor_alltoallv ineighbor_alltoallv neighbor_alltoallv_init
-        (send: Address, gives: Counts, from: Counts, given: DatatypeId,
-         receive: Address, takes: Counts, to: Counts, taken: DatatypeId)
-        => Blocks::Each(send, Layout::Counted(gives, from, given)), (receive, Layout::Counted(takes, to, taken));
+        (sendbuf: Address, sendcounts: Counts, sdispls: Counts, sendtype: DatatypeId,
+         recvbuf: Address, recvcounts: Counts, rdispls: Counts, recvtype: DatatypeId)
+        => Blocks::Each(sendbuf, Layout::Counted(sendcounts, sdispls, sendtype)),
+           (recvbuf, Layout::Counted(recvcounts, rdispls, recvtype));
     neighbor_alltoallw ineighbor_alltoallw neighbor_alltoallw_init
-        (send: Address, gives: Counts, from: Counts, given: Ptr<DatatypeId>,
-         receive: Address, takes: Counts, to: Counts, taken: Ptr<DatatypeId>)
-        => Blocks::Each(send, Layout::Typed(gives, from, given)), (receive, Layout::Typed(takes, to, taken));
+        (sendbuf: Address, sendcounts: Counts, sdispls: Counts, sendtypes: Ptr<DatatypeId>,
+         recvbuf: Address, recvcounts: Counts, rdispls: Counts, recvtypes: Ptr<DatatypeId>)
+        => Blocks::Each(sendbuf, Layout::Typed(sendcounts, sdispls, sendtypes)),
+           (recvbuf, Layout::Typed(recvcounts, rdispls, recvtypes));
 }

@@ -47,86 +47,88 @@ fn check_external32(representation: Text) -> MpiResult<()> {
 
 pub fn pack(
     cx: &mut Cx,
-    from: Address,
-    count: i64,
+    inbuf: Address,
+    incount: i64,
     datatype: DatatypeId,
-    packed: Address,
-    size: i64,
+    outbuf: Address,
+    outsize: i64,
     position: Ptr<i64>,
     comm: CommId,
 ) -> MpiResult<()> {
-    cx.comm(comm)?;
-    cx.buffer(from, count, datatype)?.with_bytes(|bytes| append(bytes, packed, size, position))
+    cx.objects.comm(comm)?;
+    cx.objects.buffer(inbuf, incount, datatype)?.with_bytes(|bytes| append(bytes, outbuf, outsize, position))
 }
 
 pub fn unpack(
     cx: &mut Cx,
-    packed: Address,
-    size: i64,
+    inbuf: Address,
+    insize: i64,
     position: Ptr<i64>,
-    to: Address,
-    count: i64,
+    outbuf: Address,
+    outcount: i64,
     datatype: DatatypeId,
     comm: CommId,
 ) -> MpiResult<()> {
-    cx.comm(comm)?;
-    let buffer = cx.buffer(to, count, datatype)?;
-    let source = Buffer::of_bytes(claim(packed, size, position, buffer.bytes())?, buffer.bytes());
+    cx.objects.comm(comm)?;
+    let buffer = cx.objects.buffer(outbuf, outcount, datatype)?;
+    let source = Buffer::of_bytes(claim(inbuf, insize, position, buffer.bytes())?, buffer.bytes());
     source.with_bytes(|bytes| buffer.unpack(Memory::current(), bytes));
     Ok(())
 }
 
 pub fn pack_size(
     cx: &mut Cx,
-    count: i64,
+    incount: i64,
     datatype: DatatypeId,
     comm: CommId,
     size: Ptr<i64>,
 ) -> MpiResult<()> {
-    cx.comm(comm)?;
-    size.set(array_size(count, cx.types.get(cx.current, datatype)?.size())?)
+    cx.objects.comm(comm)?;
+    size.set(array_size(incount, cx.objects.types.get(cx.current, datatype)?.size())?)
 }
 
 pub fn pack_external(
     cx: &mut Cx,
-    representation: Text,
-    from: Address,
-    count: i64,
+    datarep: Text,
+    inbuf: Address,
+    incount: i64,
     datatype: DatatypeId,
-    packed: Address,
-    size: i64,
+    outbuf: Address,
+    outsize: i64,
     position: Ptr<i64>,
 ) -> MpiResult<()> {
-    check_external32(representation)?;
-    let (buffer, datatype) = (cx.buffer(from, count, datatype)?, cx.types.get(cx.current, datatype)?);
-    append(&buffer.with_bytes(|bytes| datatype.to_external32(bytes))?, packed, size, position)
+    check_external32(datarep)?;
+    let (buffer, datatype) =
+        (cx.objects.buffer(inbuf, incount, datatype)?, cx.objects.types.get(cx.current, datatype)?);
+    append(&buffer.with_bytes(|bytes| datatype.to_external32(bytes))?, outbuf, outsize, position)
 }
 
 pub fn unpack_external(
     cx: &mut Cx,
-    representation: Text,
-    packed: Address,
-    size: i64,
+    datarep: Text,
+    inbuf: Address,
+    insize: i64,
     position: Ptr<i64>,
-    to: Address,
-    count: i64,
+    outbuf: Address,
+    outcount: i64,
     datatype: DatatypeId,
 ) -> MpiResult<()> {
-    check_external32(representation)?;
-    let (buffer, datatype) = (cx.buffer(to, count, datatype)?, cx.types.get(cx.current, datatype)?);
-    let len = array_size(count, datatype.external32_size())? as u64;
-    let source = Buffer::of_bytes(claim(packed, size, position, len)?, len);
+    check_external32(datarep)?;
+    let (buffer, datatype) =
+        (cx.objects.buffer(outbuf, outcount, datatype)?, cx.objects.types.get(cx.current, datatype)?);
+    let len = array_size(outcount, datatype.external32_size())? as u64;
+    let source = Buffer::of_bytes(claim(inbuf, insize, position, len)?, len);
     buffer.unpack(Memory::current(), &source.with_bytes(|bytes| datatype.from_external32(bytes))?);
     Ok(())
 }
 
 pub fn pack_external_size(
     cx: &mut Cx,
-    representation: Text,
-    count: i64,
+    datarep: Text,
+    incount: i64,
     datatype: DatatypeId,
     size: Ptr<i64>,
 ) -> MpiResult<()> {
-    check_external32(representation)?;
-    size.set(array_size(count, cx.types.get(cx.current, datatype)?.external32_size())?)
+    check_external32(datarep)?;
+    size.set(array_size(incount, cx.objects.types.get(cx.current, datatype)?.external32_size())?)
 }

@@ -8,8 +8,11 @@ use throng_mpi_types::{
 
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
+use crate::p2p::Blocked;
+use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{ANY, Pattern};
 use crate::p2p::probe::Probed;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::handle;
 use crate::p2p::transfer::SendMode;
 
@@ -24,10 +27,10 @@ fn begin_send(
     tag: Tag,
     comm: CommId,
     mode: SendMode,
-) -> MpiResult<Option<u32>> {
+) -> MpiResult<Option<RequestSlot>> {
     cx.respect_budget();
-    let route = cx.route_to(comm, dest, tag)?;
-    let buffer = cx.buffer(buf, count, datatype)?;
+    let route = cx.objects.route_to(comm, dest, tag)?;
+    let buffer = cx.objects.buffer(buf, count, datatype)?;
     match route {
         Some(route) if mode == SendMode::Standard => Ok(cx.send_inline(comm, route, &buffer)),
         Some(route) => cx.send(comm, route, &buffer, mode),
@@ -36,7 +39,7 @@ fn begin_send(
 }
 
 #[inline(always)]
-fn end_send(cx: &mut Cx, waiting: Option<u32>) -> MpiResult<()> {
+fn end_send(cx: &mut Cx, waiting: Option<RequestSlot>) -> MpiResult<()> {
     match waiting {
         None => Ok(()),
         Some(request) => wait_for_send(cx, request),
@@ -44,7 +47,7 @@ fn end_send(cx: &mut Cx, waiting: Option<u32>) -> MpiResult<()> {
 }
 
 #[inline(never)]
-fn wait_for_send(cx: &mut Cx, request: u32) -> MpiResult<()> {
+fn wait_for_send(cx: &mut Cx, request: RequestSlot) -> MpiResult<()> {
     cx.wait(request).map(drop)
 }
 
@@ -62,7 +65,7 @@ macro_rules! sends {
             request: Ptr<RequestId>,
         ) -> MpiResult<()> {
             cx.respect_budget();
-            let (route, buffer) = (cx.route_to(comm, dest, tag)?, cx.buffer(buf, count, datatype)?);
+            let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
             request.set(handle(cx.start_send(comm, route, &buffer, SendMode::$mode)?)?)
         }
 
@@ -70,7 +73,7 @@ macro_rules! sends {
             cx: &mut Cx, buf: Address, count: i64, datatype: DatatypeId, dest: Peer, tag: Tag, comm: CommId,
             request: Ptr<RequestId>,
         ) -> MpiResult<()> {
-            let (route, buffer) = (cx.route_to(comm, dest, tag)?, cx.buffer(buf, count, datatype)?);
+            let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
             request.set(handle(cx.persistent_request(comm, move |cx| {
                 cx.respect_budget();
                 cx.start_send(comm, route, &buffer, SendMode::$mode)
@@ -86,7 +89,7 @@ sends! {
     Buffered: bsend ibsend bsend_init;
 }
 
-/// Receives at once if it can. Otherwise gives a request, for which the rank has blocked if that is true.
+/// Receives at once if it can. Otherwise gives a request to wait for.
 #[inline(never)]
 fn begin_receive(
     cx: &mut Cx,
@@ -97,8 +100,9 @@ fn begin_receive(
     tag: Tag,
     comm: CommId,
     status: Ptr<Status>,
-) -> MpiResult<Option<(u32, bool)>> {
-    let (pattern, buffer) = (cx.pattern_of(comm, source, tag)?, cx.buffer(buf, count, datatype)?);
+) -> MpiResult<Option<(RequestSlot, Blocked)>> {
+    let (pattern, buffer) =
+        (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
     let Some(pattern) = pattern else { return status.offer(Status::FROM_NULL).map(|()| None) };
     let index = cx.current;
     let held = cx.must_hold(index, pattern);
@@ -113,11 +117,11 @@ fn begin_receive(
     } else {
         cx.queue_receive(index, request);
     }
-    Ok(Some((request, cx.blocks_on_marked())))
+    Ok(Some((request, cx.block_on_marked())))
 }
 
 #[inline(always)]
-fn receive_now(cx: &mut Cx, message: u32, buffer: &Buffer, status: Ptr<Status>) -> MpiResult<()> {
+fn receive_now(cx: &mut Cx, message: MessageSlot, buffer: &Buffer, status: Ptr<Status>) -> MpiResult<()> {
     let done = cx.match_now(message);
     let now = cx.now();
     let (found, result) = cx.consume(message, buffer, now, done);
@@ -125,7 +129,7 @@ fn receive_now(cx: &mut Cx, message: u32, buffer: &Buffer, status: Ptr<Status>) 
 }
 
 #[inline(never)]
-fn end_receive(cx: &mut Cx, request: u32, status: Ptr<Status>) -> MpiResult<()> {
+fn end_receive(cx: &mut Cx, request: RequestSlot, status: Ptr<Status>) -> MpiResult<()> {
     let (found, result) = cx.finish(request);
     status.offer(found).and(result)
 }
@@ -144,9 +148,7 @@ pub fn recv(
     let Some((request, blocked)) = begin_receive(cx, buf, count, datatype, source, tag, comm, status)? else {
         return Ok(());
     };
-    if blocked {
-        cx.suspend();
-    }
+    cx.suspend_if(blocked);
     end_receive(cx, request, status)
 }
 
@@ -161,7 +163,8 @@ pub fn irecv(
     comm: CommId,
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
-    let (pattern, buffer) = (cx.pattern_of(comm, source, tag)?, cx.buffer(buf, count, datatype)?);
+    let (pattern, buffer) =
+        (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
     request.set(handle(cx.start_receive(comm, pattern, buffer))?)
 }
 
@@ -175,7 +178,8 @@ pub fn recv_init(
     comm: CommId,
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
-    let (pattern, buffer) = (cx.pattern_of(comm, source, tag)?, cx.buffer(buf, count, datatype)?);
+    let (pattern, buffer) =
+        (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
     request.set(handle(
         cx.persistent_request(comm, move |cx| Ok(cx.start_receive(comm, pattern, buffer.clone()))),
     )?)
@@ -233,7 +237,8 @@ pub fn isendrecv(
     comm: CommId,
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
-    let (pattern, buffer) = (cx.pattern_of(comm, source, recvtag)?, cx.buffer(recvbuf, recvcount, recvtype)?);
+    let (pattern, buffer) =
+        (cx.objects.pattern_of(comm, source, recvtag)?, cx.objects.buffer(recvbuf, recvcount, recvtype)?);
     let waiting = begin_send(cx, sendbuf, sendcount, sendtype, dest, sendtag, comm, SendMode::Standard)?;
     let parts = std::iter::once(cx.start_receive(comm, pattern, buffer)).chain(waiting).collect();
     request.set(handle(cx.request_for_all(comm, parts))?)
@@ -264,7 +269,7 @@ fn look(
     message: Option<Ptr<MessageId>>,
     status: Ptr<Status>,
 ) -> MpiResult<bool> {
-    let Some(pattern) = cx.pattern_of(comm, source, tag)? else {
+    let Some(pattern) = cx.objects.pattern_of(comm, source, tag)? else {
         message.map_or(Ok(()), |message| message.set(MessageId::NoProc))?;
         return status.offer(Status::FROM_NULL).map(|()| true);
     };
@@ -319,8 +324,8 @@ fn receive_probed(
     count: i64,
     datatype: DatatypeId,
     id: Ptr<MessageId>,
-) -> MpiResult<u32> {
-    let (buffer, owner) = (cx.buffer(buf, count, datatype)?, cx.current);
+) -> MpiResult<RequestSlot> {
+    let (buffer, owner) = (cx.objects.buffer(buf, count, datatype)?, cx.current);
     let probed = match id.get()? {
         MessageId::NoProc => None,
         MessageId::User(slot) if cx.probed.get(owner, slot).is_some() => cx.probed.remove(owner, slot),
@@ -361,17 +366,18 @@ pub fn imrecv(
 
 pub fn buffer_attach(cx: &mut Cx, buffer: Address, size: i64) -> MpiResult<()> {
     let size = u64::try_from(size).map_err(|_| mpi_error!(Arg, "invalid size {size}: it is negative"))?;
-    let attached = &mut cx.rank_mut().settings_mut().attached;
-    if attached.is_some() {
+    let owner = cx.current;
+    if cx.attached.contains_key(&owner) {
         return Err(mpi_error!(Buffer, "a buffer is attached already"));
     }
-    *attached = Some((buffer, size));
+    cx.attached.insert(owner, (buffer, size));
     Ok(())
 }
 
-pub fn buffer_detach(cx: &mut Cx, buffer: Ptr<Address>, size: Ptr<i64>) -> MpiResult<()> {
-    let (address, bytes) = cx.rank_mut().settings_mut().attached.take().unwrap_or_default();
-    buffer.set(address).and(size.set(bytes as i64))
+pub fn buffer_detach(cx: &mut Cx, buffer_addr: Ptr<Address>, size: Ptr<i64>) -> MpiResult<()> {
+    let owner = cx.current;
+    let (address, bytes) = cx.attached.remove(&owner).unwrap_or_default();
+    buffer_addr.set(address).and(size.set(bytes as i64))
 }
 
 fn partitioned_buffer(
@@ -384,7 +390,7 @@ fn partitioned_buffer(
     if partitions < 0 {
         return Err(mpi_error!(Arg, "invalid number of partitions {partitions}: it is negative"));
     }
-    cx.buffer(buf, if count < 0 { count } else { count.saturating_mul(partitions.into()) }, datatype)
+    cx.objects.buffer(buf, if count < 0 { count } else { count.saturating_mul(partitions.into()) }, datatype)
 }
 
 pub fn psend_init(
@@ -400,7 +406,7 @@ pub fn psend_init(
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
     let (route, buffer) =
-        (cx.route_to(comm, dest, tag)?, partitioned_buffer(cx, buf, partitions, count, datatype)?);
+        (cx.objects.route_to(comm, dest, tag)?, partitioned_buffer(cx, buf, partitions, count, datatype)?);
     request.set(handle(cx.partitioned_send(comm, route, buffer, partitions as u32))?)
 }
 
@@ -416,8 +422,10 @@ pub fn precv_init(
     _: InfoId,
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
-    let (pattern, buffer) =
-        (cx.pattern_of(comm, source, tag)?, partitioned_buffer(cx, buf, partitions, count, datatype)?);
+    let (pattern, buffer) = (
+        cx.objects.pattern_of(comm, source, tag)?,
+        partitioned_buffer(cx, buf, partitions, count, datatype)?,
+    );
     match pattern {
         Some(Pattern { source: ANY, .. }) => {
             Err(mpi_error!(Rank, "a partitioned receive cannot have MPI_ANY_SOURCE"))
@@ -433,12 +441,23 @@ pub fn pready(cx: &mut Cx, partition: i32, request: RequestId) -> MpiResult<()> 
     cx.mark_partition_ready(request, partition)
 }
 
-pub fn pready_range(cx: &mut Cx, low: i32, high: i32, request: RequestId) -> MpiResult<()> {
-    (low..=high).try_for_each(|partition| pready(cx, partition, request))
+pub fn pready_range(
+    cx: &mut Cx,
+    partition_low: i32,
+    partition_high: i32,
+    request: RequestId,
+) -> MpiResult<()> {
+    (partition_low..=partition_high).try_for_each(|partition| pready(cx, partition, request))
 }
 
-pub fn pready_list(cx: &mut Cx, length: i32, partitions: Ptr<i32>, request: RequestId) -> MpiResult<()> {
-    (0..super::completion::length(length)?).try_for_each(|at| pready(cx, partitions.at(at)?, request))
+pub fn pready_list(
+    cx: &mut Cx,
+    length: i32,
+    array_of_partitions: Ptr<i32>,
+    request: RequestId,
+) -> MpiResult<()> {
+    (0..super::completion::length(length)?)
+        .try_for_each(|at| pready(cx, array_of_partitions.at(at)?, request))
 }
 
 pub fn parrived(cx: &mut Cx, request: RequestId, partition: i32, flag: Ptr<bool>) -> MpiResult<()> {

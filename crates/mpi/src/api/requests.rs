@@ -6,10 +6,11 @@ use throng_mpi_types::{
 };
 
 use crate::cx::Cx;
-use crate::objects::table::NONE;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Generalized, Work, handle};
+use crate::slab::Key;
 
-fn existing(cx: &Cx, id: RequestId) -> MpiResult<u32> {
+fn existing(cx: &Cx, id: RequestId) -> MpiResult<RequestSlot> {
     cx.request_slot(id)?.ok_or_else(|| mpi_error!(Request, "invalid request: it is MPI_REQUEST_NULL"))
 }
 
@@ -17,10 +18,10 @@ pub fn start(cx: &mut Cx, request: Ptr<RequestId>) -> MpiResult<()> {
     startall(cx, 1, request)
 }
 
-pub fn startall(cx: &mut Cx, count: i32, requests: Ptr<RequestId>) -> MpiResult<()> {
+pub fn startall(cx: &mut Cx, count: i32, array_of_requests: Ptr<RequestId>) -> MpiResult<()> {
     for at in 0..super::completion::length(count)? {
-        let slot = existing(cx, requests.at(at)?)?;
-        let Work::Persistent { start, active: NONE, .. } = &cx.requests[slot].work else {
+        let slot = existing(cx, array_of_requests.at(at)?)?;
+        let Work::Persistent { start, active: RequestSlot::NONE, .. } = &cx.requests[slot].work else {
             return Err(mpi_error!(Request, "invalid request: it is not persistent, or is active already"));
         };
         let started = start.clone()(cx)?;
@@ -62,7 +63,7 @@ pub fn request_free(cx: &mut Cx, request: Ptr<RequestId>) -> MpiResult<()> {
 }
 
 /// A generalised request goes when the program has both completed and freed it.
-fn release_if_over(cx: &mut Cx, slot: u32) -> MpiResult<()> {
+fn release_if_over(cx: &mut Cx, slot: RequestSlot) -> MpiResult<()> {
     match cx.requests[slot].work {
         Work::Generalized(generalized) if generalized.freed && cx.requests[slot].complete => {
             cx.requests.remove(slot);

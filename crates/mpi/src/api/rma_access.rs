@@ -10,6 +10,7 @@ use super::windows::target_member;
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::types::Op;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Work, handle};
 use crate::rma::{Action, Outcome, Place};
 
@@ -40,10 +41,11 @@ fn reduction(
     target: DatatypeId,
     others: &[Option<Local>],
 ) -> MpiResult<(BuiltinOp, Predefined)> {
-    let Op::Builtin(op) = cx.ops.get(cx.current, op)? else {
+    let Op::Builtin(op) = cx.objects.ops.get(cx.current, op)? else {
         return Err(mpi_error!(Op, "a user-defined operation cannot be used in one-sided communication"));
     };
-    let element_of = |datatype| cx.types.committed(cx.current, datatype).map(|found| found.uniform_element());
+    let element_of =
+        |datatype| cx.objects.types.committed(cx.current, datatype).map(|found| found.uniform_element());
     if matches!(op, BuiltinOp::Replace | BuiltinOp::NoOp) {
         return Ok((op, Predefined::Byte));
     }
@@ -83,7 +85,7 @@ fn prepare(
 ) -> MpiResult<(Action, [Buffer; 2], Option<Buffer>)> {
     let room = place.typemap.bytes(place.count)?;
     let sent = |(address, count, datatype): Local| {
-        let buffer = cx.buffer(address, count, datatype)?;
+        let buffer = cx.objects.buffer(address, count, datatype)?;
         match buffer.bytes() {
             bytes if bytes > room => {
                 Err(mpi_error!(Truncate, "the origin gives {bytes} bytes, the target takes {room}"))
@@ -92,7 +94,7 @@ fn prepare(
         }
     };
     let fetched = |(address, count, datatype): Local| {
-        let buffer = cx.buffer(address, count, datatype)?;
+        let buffer = cx.objects.buffer(address, count, datatype)?;
         match buffer.bytes() {
             bytes if bytes < room => {
                 Err(mpi_error!(Truncate, "the target gives {room} bytes, the origin takes {bytes}"))
@@ -131,7 +133,12 @@ fn prepare(
 
 /// Gives the request for the result, if one is wanted and there is something to wait for.
 #[inline(never)]
-fn issue(cx: &mut Cx, transfer: Transfer, remote: Remote, wants_request: bool) -> MpiResult<Option<u32>> {
+fn issue(
+    cx: &mut Cx,
+    transfer: Transfer,
+    remote: Remote,
+    wants_request: bool,
+) -> MpiResult<Option<RequestSlot>> {
     let Remote { win, rank, displacement, count, datatype } = remote;
     let Some(target) = target_member(cx, win, rank)? else { return Ok(None) };
     let count = u64::try_from(count)
@@ -141,7 +148,7 @@ fn issue(cx: &mut Cx, transfer: Transfer, remote: Remote, wants_request: bool) -
     }
     let typemap = match datatype {
         DatatypeId::Null if count == 0 => Default::default(),
-        _ => cx.types.committed(cx.current, datatype)?.typemap().clone(),
+        _ => cx.objects.types.committed(cx.current, datatype)?.typemap().clone(),
     };
     let empty = count == 0 || typemap.size() == 0;
     let (action, data, result) = prepare(cx, transfer, Place { displacement, count, typemap }, datatype)?;
@@ -185,26 +192,47 @@ macro_rules! operations {
 }
 
 operations! {
-    put rput (from: Address, from_count: i64, from_type: DatatypeId) () => Transfer::Put((from, from_count, from_type));
-    get rget (to: Address, to_count: i64, to_type: DatatypeId) () => Transfer::Get((to, to_count, to_type));
-    accumulate raccumulate (from: Address, from_count: i64, from_type: DatatypeId) (op: OpId)
-        => Transfer::Accumulate { data: (from, from_count, from_type), result: None, op };
+    put rput (origin_addr: Address, origin_count: i64, origin_datatype: DatatypeId) ()
+        => Transfer::Put((origin_addr, origin_count, origin_datatype));
+    get rget (origin_addr: Address, origin_count: i64, origin_datatype: DatatypeId) ()
+        => Transfer::Get((origin_addr, origin_count, origin_datatype));
+    accumulate raccumulate (origin_addr: Address, origin_count: i64, origin_datatype: DatatypeId) (op: OpId)
+        => Transfer::Accumulate { data: (origin_addr, origin_count, origin_datatype), result: None, op };
     get_accumulate rget_accumulate
-        (from: Address, from_count: i64, from_type: DatatypeId, to: Address, to_count: i64, to_type: DatatypeId) (op: OpId)
-        => Transfer::Accumulate { data: (from, from_count, from_type), result: Some((to, to_count, to_type)), op };
+        (origin_addr: Address, origin_count: i64, origin_datatype: DatatypeId,
+         result_addr: Address, result_count: i64, result_datatype: DatatypeId) (op: OpId)
+        => Transfer::Accumulate {
+            data: (origin_addr, origin_count, origin_datatype),
+            result: Some((result_addr, result_count, result_datatype)),
+            op,
+        };
 }
 
 pub fn fetch_and_op(
     cx: &mut Cx,
-    from: Address,
-    to: Address,
+    origin_addr: Address,
+    result_addr: Address,
     datatype: DatatypeId,
-    rank: Peer,
-    displacement: i64,
+    target_rank: Peer,
+    target_disp: i64,
     op: OpId,
     win: WinId,
 ) -> MpiResult<()> {
-    get_accumulate(cx, from, 1, datatype, to, 1, datatype, rank, displacement, 1, datatype, op, win)
+    get_accumulate(
+        cx,
+        origin_addr,
+        1,
+        datatype,
+        result_addr,
+        1,
+        datatype,
+        target_rank,
+        target_disp,
+        1,
+        datatype,
+        op,
+        win,
+    )
 }
 
 pub fn compare_and_swap(

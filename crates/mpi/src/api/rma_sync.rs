@@ -8,6 +8,7 @@ use super::windows::target_member;
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::group::Group;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::transfer::SendMode;
 use crate::rma::{Access, Action, AllLocks, Completion, Flavor, Hold, Outcome, Window};
 
@@ -61,7 +62,7 @@ fn peers(cx: &mut Cx, win: WinId, group: &Group) -> MpiResult<(CommId, Vec<Peer>
 fn notify(cx: &mut Cx, win: WinId, group: &Group, tag: Tag) -> MpiResult<()> {
     let (comm, peers) = peers(cx, win, group)?;
     for peer in peers {
-        let route = cx.route_to(comm, peer, tag)?.expect("a member is not the null process");
+        let route = cx.objects.route_to(comm, peer, tag)?.expect("a member is not the null process");
         // A buffered send never waits for its match.
         cx.send_bytes(CommId::Null, route, &[], SendMode::Buffered);
     }
@@ -69,17 +70,18 @@ fn notify(cx: &mut Cx, win: WinId, group: &Group, tag: Tag) -> MpiResult<()> {
 }
 
 /// A request that is done when the whole group has sent notice.
-fn expect_notice(cx: &mut Cx, win: WinId, group: &Group, tag: Tag) -> MpiResult<u32> {
+fn expect_notice(cx: &mut Cx, win: WinId, group: &Group, tag: Tag) -> MpiResult<RequestSlot> {
     let (comm, peers) = peers(cx, win, group)?;
-    let mut receive =
-        |peer| cx.pattern_of(comm, peer, tag).map(|from| cx.start_receive(comm, from, Buffer::default()));
+    let mut receive = |peer| {
+        cx.objects.pattern_of(comm, peer, tag).map(|from| cx.start_receive(comm, from, Buffer::default()))
+    };
     let parts = peers.into_iter().map(&mut receive).collect::<MpiResult<_>>()?;
     Ok(cx.request_for_all(CommId::Null, parts))
 }
 
 fn partners(cx: &mut Cx, win: WinId, group: GroupId) -> MpiResult<Group> {
     let members = cx.window(win)?.group.clone();
-    cx.subgroup(group, &members)
+    cx.objects.subgroup(group, &members)
 }
 
 pub fn win_post(cx: &mut Cx, group: GroupId, _assert: Assertions, win: WinId) -> MpiResult<()> {
@@ -111,7 +113,7 @@ pub fn win_complete(cx: &mut Cx, win: WinId) -> MpiResult<()> {
     notify(cx, win, &targets, COMPLETED).and(completed)
 }
 
-fn exposure(cx: &mut Cx, win: WinId) -> MpiResult<u32> {
+fn exposure(cx: &mut Cx, win: WinId) -> MpiResult<RequestSlot> {
     cx.window(win)?.exposure.ok_or_else(|| out_of_turn("there is no MPI_Win_post to wait for"))
 }
 
@@ -155,14 +157,23 @@ fn needs_gate(window: &Window) -> bool {
     has_gate(window) && locked.values().any(|hold| *hold == Some(Hold::Exclusive))
 }
 
-pub fn win_lock(cx: &mut Cx, kind: LockType, rank: Peer, assert: Assertions, win: WinId) -> MpiResult<()> {
+pub fn win_lock(
+    cx: &mut Cx,
+    lock_type: LockType,
+    rank: Peer,
+    assert: Assertions,
+    win: WinId,
+) -> MpiResult<()> {
     let Some(target) = target_member(cx, win, rank)? else { return Ok(()) };
     if !matches!(cx.window(win)?.origin.access, Access::Locked(_)) {
         require_no_access(cx, win)?;
         cx.window(win)?.origin.access = Access::Locked(Default::default());
     }
-    let hold =
-        (!assert.no_check).then_some(if kind == LockType::Shared { Hold::Shared } else { Hold::Exclusive });
+    let hold = (!assert.no_check).then_some(if lock_type == LockType::Shared {
+        Hold::Shared
+    } else {
+        Hold::Exclusive
+    });
     let window = cx.window(win)?;
     let had_gate = needs_gate(window);
     if let Access::Locked(locked) = &mut window.origin.access {
@@ -200,7 +211,7 @@ pub fn win_unlock(cx: &mut Cx, rank: Peer, win: WinId) -> MpiResult<()> {
 pub fn win_lock_all(cx: &mut Cx, assert: Assertions, win: WinId) -> MpiResult<()> {
     require_no_access(cx, win)?;
     let comm = cx.window(win)?.comm;
-    let (_, own) = cx.comm(comm)?;
+    let (_, own) = cx.objects.comm(comm)?;
     let (locks, first) = if assert.no_check {
         (AllLocks::Asserted, None)
     } else if has_gate(cx.window(win)?) {

@@ -16,9 +16,9 @@ const PROCESS_SETS: [&str; 2] = [WORLD, ALONE];
 const SINGLE: &str = "MPI_THREAD_SINGLE";
 
 fn process_set(cx: &mut Cx, session: SessionId, name: Text) -> MpiResult<Group> {
-    cx.session(session)?;
+    cx.objects.session(session)?;
     match name.get()? {
-        name if name.eq_ignore_ascii_case(WORLD) => Ok(cx.world.local.clone()),
+        name if name.eq_ignore_ascii_case(WORLD) => Ok(cx.objects.world.local.clone()),
         name if name.eq_ignore_ascii_case(ALONE) => Ok(Group::strided(cx.world_rank(), 1, 1)),
         name => Err(mpi_error!(Arg, "there is no process set `{name}`; there are {WORLD} and {ALONE}")),
     }
@@ -30,22 +30,22 @@ pub fn session_init(
     errhandler: ErrhandlerId,
     session: Ptr<SessionId>,
 ) -> MpiResult<()> {
-    cx.check_errhandler(errhandler, Some(ErrorTarget::Session(SessionId::Null)))?;
-    let single = cx.hints(info)?.get("thread_level") == Some(SINGLE);
+    cx.objects.check_errhandler(errhandler, Some(ErrorTarget::Session(SessionId::Null)))?;
+    let single = cx.objects.hints(info)?.get("thread_level") == Some(SINGLE);
     let thread_level = if single { ThreadLevel::Single } else { ThreadLevel::Funneled };
     session.set(SessionId::Null)?;
-    session.set(cx.open_session(Session { errhandler, thread_level })?)
+    session.set(cx.objects.open_session(Session { errhandler, thread_level })?)
 }
 
 pub fn session_finalize(cx: &mut Cx, session: Ptr<SessionId>) -> MpiResult<()> {
-    cx.close_session(session.get()?)?;
+    cx.objects.close_session(session.get()?)?;
     session.set(SessionId::Null)
 }
 
 pub fn session_get_info(cx: &mut Cx, session: SessionId, info_used: Ptr<InfoId>) -> MpiResult<()> {
-    let single = cx.session(session)?.thread_level == ThreadLevel::Single;
+    let single = cx.objects.session(session)?.thread_level == ThreadLevel::Single;
     let level = if single { SINGLE } else { "MPI_THREAD_FUNNELED" };
-    info_used.set(cx.new_info(Info::from_iter([("thread_level", level)]))?)
+    info_used.set(cx.objects.new_info(Info::from_iter([("thread_level", level)]))?)
 }
 
 pub fn session_get_num_psets(
@@ -54,8 +54,8 @@ pub fn session_get_num_psets(
     info: InfoId,
     npset_names: Ptr<i32>,
 ) -> MpiResult<()> {
-    cx.session(session)?;
-    cx.hints(info)?;
+    cx.objects.session(session)?;
+    cx.objects.hints(info)?;
     npset_names.set(PROCESS_SETS.len() as i32)
 }
 
@@ -67,8 +67,8 @@ pub fn session_get_nth_pset(
     pset_len: Ptr<i32>,
     pset_name: Text,
 ) -> MpiResult<()> {
-    cx.session(session)?;
-    cx.hints(info)?;
+    cx.objects.session(session)?;
+    cx.objects.hints(info)?;
     let name = PROCESS_SETS.get(n as usize).ok_or_else(|| mpi_error!(Arg, "there is no process set {n}"))?;
     fill_or_measure(name, pset_name, pset_len)
 }
@@ -80,7 +80,7 @@ pub fn session_get_pset_info(
     info: Ptr<InfoId>,
 ) -> MpiResult<()> {
     let size = process_set(cx, session, pset_name)?.size().to_string();
-    info.set(cx.new_info(Info::from_iter([("mpi_size", &*size)]))?)
+    info.set(cx.objects.new_info(Info::from_iter([("mpi_size", &*size)]))?)
 }
 
 pub fn group_from_session_pset(
@@ -90,5 +90,5 @@ pub fn group_from_session_pset(
     newgroup: Ptr<GroupId>,
 ) -> MpiResult<()> {
     let group = process_set(cx, session, pset_name)?;
-    newgroup.set(cx.new_group(group)?)
+    newgroup.set(cx.objects.new_group(group)?)
 }

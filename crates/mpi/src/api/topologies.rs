@@ -16,23 +16,23 @@ pub(super) fn finish(
     newcomm: Ptr<CommId>,
 ) -> MpiResult<()> {
     if made != CommId::Null {
-        cx.comm_settings_mut(made)?.topology = Some(topology);
+        cx.objects.comm_settings_mut(made)?.topology = Some(topology);
     }
     newcomm.set(made)
 }
 
 /// A communicator of the first `size` members.
 fn create(cx: &mut Cx, comm: CommId, size: u32, topology: Topology, newcomm: Ptr<CommId>) -> MpiResult<()> {
-    let (whole, _) = cx.intracommunicator(comm)?;
+    let (whole, _) = cx.objects.intracommunicator(comm)?;
     let first = (size > 0).then(|| MemberRange::new([0, size as i32 - 1, 1], whole.size())).transpose()?;
-    let group = cx.groups.algebra.derive(&whole, Recipe::Include(first.into_iter().collect()))?;
-    let topology = cx.share_topology(topology);
+    let group = cx.objects.groups.algebra.derive(&whole, Recipe::Include(first.into_iter().collect()))?;
+    let topology = cx.objects.share_topology(topology);
     let made = cx.create_within(comm, &group)?;
     finish(cx, made, topology, newcomm)
 }
 
 fn map(cx: &mut Cx, comm: CommId, size: u32, newrank: Ptr<Option<i32>>) -> MpiResult<()> {
-    let (_, rank) = cx.comm(comm)?;
+    let (_, rank) = cx.objects.comm(comm)?;
     newrank.set((rank < size).then_some(rank as i32))
 }
 
@@ -42,7 +42,7 @@ pub(super) fn store<T>(into: Ptr<T>, room: i32, values: impl Iterator<Item = T>)
 }
 
 pub fn topo_test(cx: &mut Cx, comm: CommId, status: Ptr<Option<TopologyKind>>) -> MpiResult<()> {
-    status.set(cx.topology(comm)?.map(|topology| match *topology {
+    status.set(cx.objects.topology(comm)?.map(|topology| match *topology {
         Topology::Cartesian(_) => TopologyKind::Cart,
         Topology::Graph(_) => TopologyKind::Graph,
         Topology::Distributed(_) => TopologyKind::DistGraph,
@@ -80,7 +80,11 @@ fn read_grid(
     periods: Ptr<bool>,
 ) -> MpiResult<Cartesian> {
     let ndims = dimensions(ndims)?;
-    Cartesian::new(&dims.to_vec(ndims)?, &periods.to_vec(ndims)?, cx.intracommunicator(comm)?.0.size())
+    Cartesian::new(
+        &dims.to_vec(ndims)?,
+        &periods.to_vec(ndims)?,
+        cx.objects.intracommunicator(comm)?.0.size(),
+    )
 }
 
 /// Calls `ask` with the communicator's grid and the caller's rank.
@@ -89,15 +93,15 @@ fn with_grid<R>(
     comm: CommId,
     ask: impl FnOnce(&Cartesian, u32) -> MpiResult<R>,
 ) -> MpiResult<R> {
-    match cx.topology(comm)?.as_deref() {
-        Some(Topology::Cartesian(grid)) => ask(grid, cx.comm(comm)?.1),
+    match cx.objects.topology(comm)?.as_deref() {
+        Some(Topology::Cartesian(grid)) => ask(grid, cx.objects.comm(comm)?.1),
         _ => Err(mpi_error!(Topology, "the communicator has no Cartesian topology")),
     }
 }
 
 pub fn cart_create(
     cx: &mut Cx,
-    comm: CommId,
+    comm_old: CommId,
     ndims: i32,
     dims: Ptr<i32>,
     periods: Ptr<bool>,
@@ -105,8 +109,8 @@ pub fn cart_create(
     comm_cart: Ptr<CommId>,
 ) -> MpiResult<()> {
     comm_cart.set(CommId::Null)?;
-    let grid = read_grid(cx, comm, ndims, dims, periods)?;
-    create(cx, comm, grid.size(), Topology::Cartesian(grid), comm_cart)
+    let grid = read_grid(cx, comm_old, ndims, dims, periods)?;
+    create(cx, comm_old, grid.size(), Topology::Cartesian(grid), comm_cart)
 }
 
 pub fn cart_map(
@@ -125,7 +129,7 @@ pub fn cart_sub(cx: &mut Cx, comm: CommId, remain_dims: Ptr<bool>, newcomm: Ptr<
     newcomm.set(CommId::Null)?;
     let (slice, corner) =
         with_grid(cx, comm, |grid, rank| Ok(grid.slice(&remain_dims.to_vec(grid.axes().len())?, rank)))?;
-    let topology = cx.share_topology(Topology::Cartesian(slice));
+    let topology = cx.objects.share_topology(Topology::Cartesian(slice));
     let made = cx.split(comm, Some(corner), 0)?;
     finish(cx, made, topology, newcomm)
 }
@@ -175,8 +179,8 @@ pub fn cart_shift(
     comm: CommId,
     direction: i32,
     disp: i32,
-    source: Ptr<Peer>,
-    dest: Ptr<Peer>,
+    rank_source: Ptr<Peer>,
+    rank_dest: Ptr<Peer>,
 ) -> MpiResult<()> {
     with_grid(cx, comm, |grid, rank| {
         let ndims = grid.axes().len();
@@ -186,13 +190,14 @@ pub fn cart_shift(
         let peer = |steps| {
             grid.shifted(rank, direction as usize, steps).map_or(Peer::Null, |at| Peer::Rank(at as i32))
         };
-        source.set(peer(-i64::from(disp)))?;
-        dest.set(peer(disp.into()))
+        rank_source.set(peer(-i64::from(disp)))?;
+        rank_dest.set(peer(disp.into()))
     })
 }
 
 fn read_graph(cx: &mut Cx, comm: CommId, nnodes: i32, index: Ptr<i32>, edges: Ptr<i32>) -> MpiResult<Graph> {
-    let (nodes, available) = (length("the number of nodes", nnodes)?, cx.intracommunicator(comm)?.0.size());
+    let (nodes, available) =
+        (length("the number of nodes", nnodes)?, cx.objects.intracommunicator(comm)?.0.size());
     if nodes > available as usize {
         return Err(mpi_error!(Arg, "the graph has {nodes} nodes, and the communicator {available} ranks"));
     }
@@ -202,7 +207,7 @@ fn read_graph(cx: &mut Cx, comm: CommId, nnodes: i32, index: Ptr<i32>, edges: Pt
 }
 
 fn with_graph(cx: &mut Cx, comm: CommId, ask: impl FnOnce(&Graph) -> MpiResult<()>) -> MpiResult<()> {
-    match cx.topology(comm)?.as_deref() {
+    match cx.objects.topology(comm)?.as_deref() {
         Some(Topology::Graph(graph)) => ask(graph),
         _ => Err(mpi_error!(Topology, "the communicator has no graph topology")),
     }
@@ -210,7 +215,7 @@ fn with_graph(cx: &mut Cx, comm: CommId, ask: impl FnOnce(&Graph) -> MpiResult<(
 
 pub fn graph_create(
     cx: &mut Cx,
-    comm: CommId,
+    comm_old: CommId,
     nnodes: i32,
     index: Ptr<i32>,
     edges: Ptr<i32>,
@@ -218,8 +223,8 @@ pub fn graph_create(
     comm_graph: Ptr<CommId>,
 ) -> MpiResult<()> {
     comm_graph.set(CommId::Null)?;
-    let graph = read_graph(cx, comm, nnodes, index, edges)?;
-    create(cx, comm, nnodes as u32, Topology::Graph(graph), comm_graph)
+    let graph = read_graph(cx, comm_old, nnodes, index, edges)?;
+    create(cx, comm_old, nnodes as u32, Topology::Graph(graph), comm_graph)
 }
 
 pub fn graph_map(

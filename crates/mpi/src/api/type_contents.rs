@@ -117,7 +117,7 @@ fn envelope(
     large_counts: Option<Ptr<i64>>,
     combiner: Ptr<Combiner>,
 ) -> MpiResult<()> {
-    let datatype = cx.types.get(cx.current, datatype)?;
+    let datatype = cx.objects.types.get(cx.current, datatype)?;
     let arguments = decode(&datatype, large_counts)?;
     integers.set(arguments.integers.len() as i64)?;
     addresses.set(arguments.addresses.len() as i64)?;
@@ -129,24 +129,24 @@ fn envelope(
 pub fn type_get_envelope(
     cx: &mut Cx,
     datatype: DatatypeId,
-    integers: Ptr<i64>,
-    addresses: Ptr<i64>,
-    datatypes: Ptr<i64>,
+    num_integers: Ptr<i64>,
+    num_addresses: Ptr<i64>,
+    num_datatypes: Ptr<i64>,
     combiner: Ptr<Combiner>,
 ) -> MpiResult<()> {
-    envelope(cx, datatype, [integers, addresses, datatypes], None, combiner)
+    envelope(cx, datatype, [num_integers, num_addresses, num_datatypes], None, combiner)
 }
 
 pub fn type_get_envelope_c(
     cx: &mut Cx,
     datatype: DatatypeId,
-    integers: Ptr<i64>,
-    addresses: Ptr<i64>,
-    large_counts: Ptr<i64>,
-    datatypes: Ptr<i64>,
+    num_integers: Ptr<i64>,
+    num_addresses: Ptr<i64>,
+    num_large_counts: Ptr<i64>,
+    num_datatypes: Ptr<i64>,
     combiner: Ptr<Combiner>,
 ) -> MpiResult<()> {
-    envelope(cx, datatype, [integers, addresses, datatypes], Some(large_counts), combiner)
+    envelope(cx, datatype, [num_integers, num_addresses, num_datatypes], Some(num_large_counts), combiner)
 }
 
 /// `room` is for integers, addresses, large counts and datatypes.
@@ -158,7 +158,7 @@ fn contents(
     large_counts: Option<Ptr<i64>>,
 ) -> MpiResult<()> {
     let owner = cx.current;
-    let datatype = cx.types.get(owner, datatype)?;
+    let datatype = cx.objects.types.get(owner, datatype)?;
     if let Recipe::Named(element) = *datatype.recipe() {
         return Err(mpi_error!(Type, "{} is predefined, so it has no contents", element.name()));
     }
@@ -176,7 +176,7 @@ fn contents(
     addresses.set_all(arguments.addresses)?;
     large_counts.map_or(Ok(()), |counts| counts.set_all(arguments.large_counts))?;
     for (index, member) in members.iter().enumerate() {
-        datatypes.set_at(index, cx.types.handle_to(owner, member.clone(), true)?)?;
+        datatypes.set_at(index, cx.objects.types.handle_to(owner, member.clone(), true)?)?;
     }
     Ok(())
 }
@@ -187,15 +187,15 @@ pub fn type_get_contents(
     max_integers: i64,
     max_addresses: i64,
     max_datatypes: i64,
-    integers: Ptr<Integer>,
-    addresses: Ptr<i64>,
-    datatypes: Ptr<DatatypeId>,
+    array_of_integers: Ptr<Integer>,
+    array_of_addresses: Ptr<i64>,
+    array_of_datatypes: Ptr<DatatypeId>,
 ) -> MpiResult<()> {
     contents(
         cx,
         datatype,
         [max_integers, max_addresses, 0, max_datatypes],
-        (integers, addresses, datatypes),
+        (array_of_integers, array_of_addresses, array_of_datatypes),
         None,
     )
 }
@@ -207,11 +207,17 @@ pub fn type_get_contents_c(
     max_addresses: i64,
     max_large_counts: i64,
     max_datatypes: i64,
-    integers: Ptr<Integer>,
-    addresses: Ptr<i64>,
-    large_counts: Ptr<i64>,
-    datatypes: Ptr<DatatypeId>,
+    array_of_integers: Ptr<Integer>,
+    array_of_addresses: Ptr<i64>,
+    array_of_large_counts: Ptr<i64>,
+    array_of_datatypes: Ptr<DatatypeId>,
 ) -> MpiResult<()> {
     let room = [max_integers, max_addresses, max_large_counts, max_datatypes];
-    contents(cx, datatype, room, (integers, addresses, datatypes), Some(large_counts))
+    contents(
+        cx,
+        datatype,
+        room,
+        (array_of_integers, array_of_addresses, array_of_datatypes),
+        Some(array_of_large_counts),
+    )
 }

@@ -8,7 +8,7 @@ use crate::cx::Cx;
 const NAME_LIMIT: usize = 127;
 
 pub fn type_size(cx: &mut Cx, datatype: DatatypeId, size: Ptr<Option<i64>>) -> MpiResult<()> {
-    size.set(Some(cx.types.get(cx.current, datatype)?.size() as i64))
+    size.set(Some(cx.objects.types.get(cx.current, datatype)?.size() as i64))
 }
 
 pub fn type_get_extent(cx: &mut Cx, datatype: DatatypeId, lb: Ptr<i64>, extent: Ptr<i64>) -> MpiResult<()> {
@@ -19,45 +19,50 @@ pub fn type_get_extent(cx: &mut Cx, datatype: DatatypeId, lb: Ptr<i64>, extent: 
 pub fn type_get_true_extent(
     cx: &mut Cx,
     datatype: DatatypeId,
-    lb: Ptr<i64>,
-    extent: Ptr<i64>,
+    true_lb: Ptr<i64>,
+    true_extent: Ptr<i64>,
 ) -> MpiResult<()> {
-    let datatype = cx.types.get(cx.current, datatype)?;
-    lb.set(datatype.true_lb())?;
-    extent.set(datatype.true_extent())
+    let datatype = cx.objects.types.get(cx.current, datatype)?;
+    true_lb.set(datatype.true_lb())?;
+    true_extent.set(datatype.true_extent())
 }
 
 pub fn type_extent(cx: &mut Cx, datatype: DatatypeId, extent: Ptr<i64>) -> MpiResult<()> {
-    extent.set(cx.types.get(cx.current, datatype)?.extent())
+    extent.set(cx.objects.types.get(cx.current, datatype)?.extent())
 }
 
-pub fn type_lb(cx: &mut Cx, datatype: DatatypeId, lb: Ptr<i64>) -> MpiResult<()> {
-    lb.set(cx.types.get(cx.current, datatype)?.lb())
+pub fn type_lb(cx: &mut Cx, datatype: DatatypeId, displacement: Ptr<i64>) -> MpiResult<()> {
+    displacement.set(cx.objects.types.get(cx.current, datatype)?.lb())
 }
 
-pub fn type_ub(cx: &mut Cx, datatype: DatatypeId, ub: Ptr<i64>) -> MpiResult<()> {
-    ub.set(cx.types.get(cx.current, datatype)?.ub())
+pub fn type_ub(cx: &mut Cx, datatype: DatatypeId, displacement: Ptr<i64>) -> MpiResult<()> {
+    displacement.set(cx.objects.types.get(cx.current, datatype)?.ub())
 }
 
-pub fn type_get_name(cx: &mut Cx, datatype: DatatypeId, name: Text, len: Ptr<i32>) -> MpiResult<()> {
-    len.set(name.set(cx.types.name(cx.current, datatype)?, NAME_LIMIT)? as i32)
+pub fn type_get_name(
+    cx: &mut Cx,
+    datatype: DatatypeId,
+    type_name: Text,
+    resultlen: Ptr<i32>,
+) -> MpiResult<()> {
+    resultlen.set(type_name.set(cx.objects.types.name(cx.current, datatype)?, NAME_LIMIT)? as i32)
 }
 
-pub fn type_set_name(cx: &mut Cx, datatype: DatatypeId, name: Text) -> MpiResult<()> {
+pub fn type_set_name(cx: &mut Cx, datatype: DatatypeId, type_name: Text) -> MpiResult<()> {
     let owner = cx.current;
-    cx.types.set_name(owner, datatype, name.get()?)
+    cx.objects.types.set_name(owner, datatype, type_name.get()?)
 }
 
 pub fn get_address(_: &mut Cx, location: Address, address: Ptr<i64>) -> MpiResult<()> {
     address.set(location.0 as i64)
 }
 
-pub fn aint_add(_: &mut Cx, base: i64, displacement: i64) -> MpiResult<i64> {
-    Ok(base.wrapping_add(displacement))
+pub fn aint_add(_: &mut Cx, base: i64, disp: i64) -> MpiResult<i64> {
+    Ok(base.wrapping_add(disp))
 }
 
-pub fn aint_diff(_: &mut Cx, first: i64, second: i64) -> MpiResult<i64> {
-    Ok(first.wrapping_sub(second))
+pub fn aint_diff(_: &mut Cx, addr1: i64, addr2: i64) -> MpiResult<i64> {
+    Ok(addr1.wrapping_sub(addr2))
 }
 
 pub fn get_count(
@@ -66,7 +71,7 @@ pub fn get_count(
     datatype: DatatypeId,
     count: Ptr<Option<i64>>,
 ) -> MpiResult<()> {
-    let (size, bytes) = (cx.types.get(cx.current, datatype)?.size(), status.get()?.bytes);
+    let (size, bytes) = (cx.objects.types.get(cx.current, datatype)?.size(), status.get()?.bytes);
     count.set(bytes.is_multiple_of(size).then(|| (bytes / size.max(1)) as i64))
 }
 
@@ -76,7 +81,7 @@ pub fn get_elements(
     datatype: DatatypeId,
     count: Ptr<Option<i64>>,
 ) -> MpiResult<()> {
-    let datatype = cx.types.get(cx.current, datatype)?;
+    let datatype = cx.objects.types.get(cx.current, datatype)?;
     count.set(datatype.elements_in(status.get()?.bytes).map(|elements| elements as i64))
 }
 
@@ -86,7 +91,7 @@ pub fn status_set_elements(
     datatype: DatatypeId,
     count: i64,
 ) -> MpiResult<()> {
-    let datatype = cx.types.get(cx.current, datatype)?;
+    let datatype = cx.objects.types.get(cx.current, datatype)?;
     let bytes = u64::try_from(count).ok().and_then(|elements| datatype.bytes_of_elements(elements));
     let bytes =
         bytes.ok_or_else(|| mpi_error!(Count, "a message of this datatype cannot have {count} elements"))?;

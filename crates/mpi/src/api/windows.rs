@@ -39,8 +39,8 @@ pub(super) fn target_member(cx: &mut Cx, win: WinId, rank: Peer) -> MpiResult<Op
 /// Checks what all constructors share, before the other members are involved. Gives the unit.
 fn check(cx: &mut Cx, size: i64, unit: i64, info: InfoId, comm: CommId, win: Ptr<WinId>) -> MpiResult<i32> {
     win.set(WinId::Null)?;
-    cx.intracommunicator(comm)?;
-    cx.hints(info)?;
+    cx.objects.intracommunicator(comm)?;
+    cx.objects.hints(info)?;
     checked_size(size)?;
     let positive = i32::try_from(unit).ok().filter(|unit| *unit > 0);
     positive.ok_or_else(|| mpi_error!(Disp, "invalid displacement unit {unit}: it must be a positive int"))
@@ -48,7 +48,7 @@ fn check(cx: &mut Cx, size: i64, unit: i64, info: InfoId, comm: CommId, win: Ptr
 
 fn open(cx: &mut Cx, exposed: Exposed, info: InfoId, comm: CommId, win: Ptr<WinId>) -> MpiResult<()> {
     let mut hints = None;
-    HINTS.update(&mut hints, &*cx.hints(info)?);
+    HINTS.update(&mut hints, &*cx.objects.hints(info)?);
     let private = cx.unsynchronised_copy(comm)?;
     win.set(cx.add_window(private, exposed, hints)?)?;
     cx.synchronise(comm)
@@ -88,7 +88,7 @@ pub fn win_allocate(
     win: Ptr<WinId>,
 ) -> MpiResult<()> {
     let unit = check(cx, size, unit, info, comm, win)?;
-    let memory = Allocation::new(size as usize, &*cx.hints(info)?)?;
+    let memory = Allocation::new(size as usize, &*cx.objects.hints(info)?)?;
     let base = memory.start();
     baseptr.set(base)?;
     open(cx, Exposed { base, size, unit, flavor: Flavor::Allocated { _memory: memory } }, info, comm, win)
@@ -96,7 +96,7 @@ pub fn win_allocate(
 
 /// Collective. All members get the memory, or all fail.
 fn share_memory(cx: &mut Cx, size: i64, unit: i32, info: InfoId, comm: CommId) -> MpiResult<Rc<Segment>> {
-    let (hints, participation) = (cx.hints(info)?, cx.next_collective(comm)?);
+    let (hints, participation) = (cx.objects.hints(info)?, cx.next_collective(comm)?);
     let token = if participation.member == 0 { Segment::fresh_token() } else { 0 };
     let mine = [size, unit.into(), token as i64];
     let segment =
@@ -128,15 +128,15 @@ fn share_memory(cx: &mut Cx, size: i64, unit: i32, info: InfoId, comm: CommId) -
 pub fn win_allocate_shared(
     cx: &mut Cx,
     size: i64,
-    unit: i64,
+    disp_unit: i64,
     info: InfoId,
     comm: CommId,
     baseptr: Ptr<Address>,
     win: Ptr<WinId>,
 ) -> MpiResult<()> {
-    let unit = check(cx, size, unit, info, comm, win)?;
+    let disp_unit = check(cx, size, disp_unit, info, comm, win)?;
     baseptr.set(Address::NULL)?;
-    let exposed = share_memory(cx, size, unit, info, comm)?.part(cx.comm(comm)?.1);
+    let exposed = share_memory(cx, size, disp_unit, info, comm)?.part(cx.objects.comm(comm)?.1);
     baseptr.set(exposed.base)?;
     open(cx, exposed, info, comm, win)
 }
@@ -146,7 +146,7 @@ pub fn win_shared_query(
     win: WinId,
     rank: Peer,
     size: Ptr<i64>,
-    unit: Ptr<i64>,
+    disp_unit: Ptr<i64>,
     baseptr: Ptr<Address>,
 ) -> MpiResult<()> {
     let member = target_member(cx, win, rank)?;
@@ -155,7 +155,7 @@ pub fn win_shared_query(
     };
     let part = segment.part(member.or_else(|| segment.first_with_memory()).unwrap_or(0));
     size.set(part.size)?;
-    unit.set(part.unit.into())?;
+    disp_unit.set(part.unit.into())?;
     baseptr.set(part.base)
 }
 
@@ -181,18 +181,18 @@ pub fn win_free(cx: &mut Cx, win: Ptr<WinId>) -> MpiResult<()> {
 
 pub fn win_get_group(cx: &mut Cx, win: WinId, group: Ptr<GroupId>) -> MpiResult<()> {
     let members = cx.window(win)?.group.clone();
-    group.set(cx.new_group(members)?)
+    group.set(cx.objects.new_group(members)?)
 }
 
 pub fn win_set_info(cx: &mut Cx, win: WinId, info: InfoId) -> MpiResult<()> {
-    let given = cx.hints(info)?;
+    let given = cx.objects.hints(info)?;
     HINTS.update(&mut cx.window(win)?.hints, &given);
     Ok(())
 }
 
 pub fn win_get_info(cx: &mut Cx, win: WinId, info_used: Ptr<InfoId>) -> MpiResult<()> {
     let in_use = HINTS.in_use(cx.window(win)?.hints.as_deref());
-    info_used.set(cx.new_info(in_use)?)
+    info_used.set(cx.objects.new_info(in_use)?)
 }
 
 pub fn win_set_name(cx: &mut Cx, win: WinId, win_name: Text) -> MpiResult<()> {
@@ -205,14 +205,14 @@ pub fn win_get_name(cx: &mut Cx, win: WinId, win_name: Text, resultlen: Ptr<i32>
 }
 
 pub fn alloc_mem(cx: &mut Cx, size: i64, info: InfoId, baseptr: Ptr<Address>) -> MpiResult<()> {
-    let memory = Allocation::new(checked_size(size)?, &*cx.hints(info)?)?;
+    let memory = Allocation::new(checked_size(size)?, &*cx.objects.hints(info)?)?;
     baseptr.set(memory.start())?;
-    cx.allocations.insert(memory.start(), memory);
+    cx.objects.allocations.insert(memory.start(), memory);
     Ok(())
 }
 
 pub fn free_mem(cx: &mut Cx, base: Address) -> MpiResult<()> {
-    if cx.allocations.remove(&base).is_some() || base == Address::NULL {
+    if cx.objects.allocations.remove(&base).is_some() || base == Address::NULL {
         return Ok(());
     }
     Err(mpi_error!(Base, "address {:#x} is not from MPI_Alloc_mem, or was freed already", base.0))

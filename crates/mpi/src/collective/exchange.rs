@@ -5,11 +5,12 @@ use serde::{Deserialize, Serialize};
 use throng_base::exit;
 use throng_report::Trail;
 
+use super::open::MemberRequest;
 use super::open::{Contributions, Entries, OpenCollective, Signature};
 use super::reduction_tree::ReductionTree;
 use super::rows::Row;
 use super::{Flow, Rows};
-use crate::p2p::request::Work;
+use crate::sched::WorldRank;
 use crate::sched::wire::{Record, Wire, split_head};
 use crate::sim::Sim;
 
@@ -20,7 +21,7 @@ const DIRECT: usize = 2;
 struct PartHead {
     id: u64,
     signature: Signature,
-    first_caller: u32,
+    first_caller: WorldRank,
     entries: Entries,
     index: Vec<Row>,
 }
@@ -42,7 +43,7 @@ fn post_part(wire: &mut Wire, instance: u32, collective: &OpenCollective, rows: 
 impl Sim {
     /// If not, the run fails: no result would mean anything.
     #[inline]
-    pub(super) fn signatures_agree(&mut self, slot: u32, signature: &Signature, rank: u32) -> bool {
+    pub(super) fn signatures_agree(&mut self, slot: u32, signature: &Signature, rank: WorldRank) -> bool {
         let OpenCollective { signature: known, first_caller, .. } = &*self.collectives.open[slot];
         if known == signature {
             return true;
@@ -65,8 +66,8 @@ impl Sim {
             collective.from_elsewhere.rows.append(&head.index, data);
             let held = data.len() as u64 + 4 * crate::sched::flow_control::BOOKKEEPING;
             collective.held += held;
-            self.budget.hold(held);
-            self.livelock.expect(head.entries.last.0);
+            self.p2p.sched.budget.hold(held);
+            self.p2p.sched.livelock.expect(head.entries.last.0);
             self.move_collective_on(slot);
         }
     }
@@ -74,7 +75,7 @@ impl Sim {
     /// Sends what is due, completes the collective if it can, and closes it if all are gone.
     #[inline(never)]
     pub(super) fn move_collective_on(&mut self, slot: u32) {
-        let (collective, share) = (&mut *self.collectives.open[slot], self.share);
+        let (collective, share) = (&mut *self.collectives.open[slot], self.p2p.sched.share);
         let Some(details) = &collective.details else { return };
         let (participants, personal, flow) =
             (details.participants.clone(), details.is_personal(), collective.signature.flow);
@@ -101,7 +102,7 @@ impl Sim {
                 } else {
                     &collective.contributions.rows
                 };
-                post_part(&mut self.wire, instance, collective, rows);
+                post_part(&mut self.p2p.sched.wire, instance, collective, rows);
             }
             if collector.is_some() && !collects {
                 collective.contributions = Contributions::default();
@@ -115,22 +116,24 @@ impl Sim {
             collective.seal();
             if collects && flow == Flow::AllToAll {
                 others.for_each(|instance| {
-                    post_part(&mut self.wire, instance, collective, &collective.contributions.rows)
+                    post_part(&mut self.p2p.sched.wire, instance, collective, &collective.contributions.rows)
                 });
             }
             let (blocked, requests) =
                 (std::mem::take(&mut collective.blocked), std::mem::take(&mut collective.requests));
             self.release(blocked);
-            requests.into_iter().for_each(|request| self.complete_pending(request));
+            requests.into_iter().for_each(|request| self.complete_member(slot, request));
         }
         self.close_if_over(slot);
     }
 
-    pub(super) fn complete_pending(&mut self, request: u32) {
-        let Work::Collective(pending) = &self.requests[request].work else { panic!("not a collective") };
-        let done =
-            self.collectives.open[pending.collective].exit(&self.machine, pending.member, pending.entry).0;
-        self.livelock.expect(done);
+    pub(super) fn complete_member(
+        &mut self,
+        slot: u32,
+        MemberRequest { request, member, entry }: MemberRequest,
+    ) {
+        let done = self.collectives.open[slot].exit(&self.p2p.sched.machine, member, entry).0;
+        self.p2p.sched.livelock.expect(done);
         self.complete_request(request, done);
     }
 
@@ -139,9 +142,9 @@ impl Sim {
         let collective = &self.collectives.open[slot];
         if collective.inside == 0
             && collective.complete
-            && collective.joined == collective.details().participants.presence(&self.share).here
+            && collective.joined == collective.details().participants.presence(&self.p2p.sched.share).here
         {
-            self.budget.release(self.collectives.close(slot));
+            self.p2p.budget.release(self.collectives.close(slot));
         }
     }
 }

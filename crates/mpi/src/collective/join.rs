@@ -7,11 +7,13 @@ use throng_base::Time;
 use throng_machine::CollectiveKind;
 use throng_mpi_types::{CommId, MpiResult, Status};
 
-use super::open::{Details, Entries, Signature};
+use super::open::{Details, Entries, MemberRequest, Signature};
 use super::reduction_tree::{ROOT, leaf};
 use super::{Contribution, Delivery, Flow, Participation, Places, Plan, Reduction, Rows};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
+use crate::p2p::Blocked;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::Work;
 use crate::sched::rank::Wait;
 use crate::sim::Sim;
@@ -58,9 +60,8 @@ impl Cx {
     ) -> MpiResult<()> {
         self.respect_budget();
         let Some(pending) = self.plan_and_join(comm, plan)? else { return Ok(()) };
-        if self.blocks_in_collective(pending.collective) {
-            self.suspend();
-        }
+        let blocked = self.block_in_collective(pending.collective);
+        self.suspend_if(blocked);
         self.leave_collective(&pending)
     }
 
@@ -74,7 +75,7 @@ impl Cx {
         if self.goes_by_messages(comm) {
             return self.collective_by_messages(comm, plan).map(|()| None);
         }
-        let (participation, call) = (self.next_collective(comm)?, self.rank().call_name());
+        let (participation, call) = (self.next_collective(comm)?, self.thread().call_name());
         Ok(match self.join(&participation, call, plan) {
             Joined::Inside(pending) => Some(pending),
             Joined::Passing(done) => {
@@ -91,17 +92,17 @@ impl Cx {
         participation: &Participation,
         call: &'static str,
         plan: Plan,
-    ) -> u32 {
+    ) -> RequestSlot {
         self.respect_budget();
         match self.join(participation, call, plan) {
             Joined::Passing(done) => self.completed_request(comm, Work::Report(Status::of_bytes(0)), done),
             Joined::Inside(pending) => {
-                let slot = pending.collective;
+                let Pending { collective: slot, member, entry, .. } = pending;
                 let request = self.new_request(comm, Work::Collective(Box::new(pending)));
                 if self.collectives.open[slot].complete {
-                    self.complete_pending(request);
+                    self.complete_member(slot, MemberRequest { request, member, entry });
                 } else {
-                    self.collectives.open[slot].requests.push(request);
+                    self.collectives.open[slot].requests.push(MemberRequest { request, member, entry });
                 }
                 request
             }
@@ -128,7 +129,10 @@ impl Cx {
         let joined = if passing {
             let sim = &mut **self;
             Joined::Passing(
-                entry + sim.collectives.open[slot].cost_for(&sim.machine, weight).busy(participation.member),
+                entry
+                    + sim.collectives.open[slot]
+                        .cost_for(&sim.p2p.sched.machine, weight)
+                        .busy(participation.member),
             )
         } else {
             Joined::Inside(Pending {
@@ -140,7 +144,7 @@ impl Cx {
             })
         };
         let collective = &self.collectives.open[slot];
-        if collective.joined == participation.participants.presence(&self.share).here
+        if collective.joined == participation.participants.presence(&self.p2p.sched.share).here
             || plan.flow == Flow::FromRoot(participation.member)
         {
             self.move_collective_on(slot);
@@ -183,8 +187,8 @@ impl Cx {
         let held =
             held + if collective.joined == 0 { 4 * crate::sched::flow_control::BOOKKEEPING } else { 0 };
         collective.held += held;
-        self.budget.hold(held);
-        self.budget.spend(held);
+        self.p2p.sched.budget.hold(held);
+        self.p2p.sched.budget.spend(held);
         weight
     }
 
@@ -219,7 +223,7 @@ impl Cx {
 
 impl Sim {
     fn deal_pieces(&mut self, slot: u32, participation: &Participation, places: &Places, peers: &Range<u32>) {
-        let (collective, share) = (&mut self.collectives.open[slot], &self.share);
+        let (collective, share) = (&mut self.collectives.open[slot], &self.p2p.sched.share);
         let count = peers.len() as u32;
         let even = matches!(places, Places::Even(_)) && count == participation.participants.size();
         if let (Places::Even(whole), true, 1) = (places, even, share.instances) {
@@ -249,30 +253,31 @@ impl Sim {
     }
 
     fn record_entry(&mut self, slot: u32, participation: &Participation, weight: u64, passing: bool) -> Time {
-        let (me, rank) = (self.world_rank(), &mut self.ranks[self.current as usize]);
-        rank.spins = 0;
-        self.livelock.expect(rank.clock);
+        let (me, rank) = (self.world_rank(), self.p2p.sched.ranks.running_mut());
+        rank.thread.spins = 0;
+        self.p2p.sched.livelock.expect(rank.thread.clock);
         let collective = &mut self.collectives.open[slot];
         collective.joined += 1;
         collective.inside += u32::from(!passing);
         let members = match collective.signature.flow {
             Flow::FromRoot(root) if root == participation.member => participation.participants.size(),
-            Flow::FromRoot(_) => return rank.clock,
+            Flow::FromRoot(_) => return rank.thread.clock,
             _ => 1,
         };
-        collective
-            .contributions
-            .count(Entries { members, last: (rank.clock, me), heaviest: weight, total: weight }, &rank.trail);
-        rank.clock
+        collective.contributions.count(
+            Entries { members, last: (rank.thread.clock, me), heaviest: weight, total: weight },
+            &rank.trail,
+        );
+        rank.thread.clock
     }
 
     #[inline(never)]
-    pub(super) fn blocks_in_collective(&mut self, slot: u32) -> bool {
+    pub(super) fn block_in_collective(&mut self, slot: u32) -> Blocked {
         let collective = &mut self.collectives.open[slot];
         if collective.complete {
-            return false;
+            return Blocked::No;
         }
-        collective.blocked.push(self.current);
-        self.block(Wait::Collective(slot))
+        collective.blocked.push(self.p2p.current);
+        self.block(Wait::Collective)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use throng_machine::CollectiveKind;
-use throng_mpi_types::{Address, MpiResult, mpi_error};
+use throng_mpi_types::{Address, MpiResult, Status, mpi_error};
 use throng_process::Memory;
 
 use super::join::Joined;
@@ -13,10 +13,12 @@ use super::reduction_tree::ReductionTree;
 use super::{Contribution, Delivery, Flow, Participation, Pending, Places, Plan, Reduction, Rows, Scope};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
+use crate::p2p::request::Operation;
+use crate::sched::WorldRank;
 use crate::sim::Sim;
 
 /// Collectives, unlike receives, must be given exactly as much as they expect.
-fn store(into: &Buffer, data: &[u8], from: u32) -> MpiResult<()> {
+fn store(into: &Buffer, data: &[u8], from: WorldRank) -> MpiResult<()> {
     into.unpack(Memory::current(), data);
     let (given, expected) = (data.len() as u64, into.bytes());
     match given.cmp(&expected) {
@@ -44,8 +46,9 @@ impl Sim {
             whole.unpack(Memory::current(), &rows.bytes);
             return Ok(());
         }
-        let here =
-            details.is_personal().then(|| details.participants.members_on(&self.share, self.share.instance));
+        let here = details
+            .is_personal()
+            .then(|| details.participants.members_on(&self.p2p.sched.share, self.p2p.sched.share.instance));
         let place =
             here.map(|members| (members.partition_point(|member| *member < pending.member), members.len()));
         let stored = peers.clone().map(|peer| {
@@ -61,10 +64,10 @@ impl Sim {
         let ((last_entry, last_rank), trail) =
             (collective.contributions.entries.last, collective.contributions.trail);
         let (exit, expected) = match pending.is_timed {
-            false => collective.exit(&self.machine, pending.member, pending.entry),
+            false => collective.exit(&self.p2p.sched.machine, pending.member, pending.entry),
             true if last_rank == me => (last_entry, true),
             // A scan's collective waits for members that its messages do not.
-            true => (last_entry + self.machine.lookahead(), true),
+            true => (last_entry + self.p2p.sched.machine.lookahead(), true),
         };
         collective.inside -= 1;
         self.observe_dependency(last_rank, &trail, last_entry, exit, expected);
@@ -170,9 +173,8 @@ impl Cx {
         compute: impl FnOnce(&mut Sim, &Rows) -> T,
     ) -> Rc<T> {
         let pending = self.join_to_agree(participation, cost, mine);
-        if self.blocks_in_collective(pending.collective) {
-            self.suspend();
-        }
+        let blocked = self.block_in_collective(pending.collective);
+        self.suspend_if(blocked);
         let agreed = self.once(pending.collective, 0, |cx, rows| compute(cx, rows));
         self.step_out(&pending);
         agreed
@@ -184,7 +186,7 @@ impl Cx {
             Address(mine.as_ptr().expose_provenance()),
             mine.len() as u64,
         ));
-        let call = self.rank().call_name();
+        let call = self.thread().call_name();
         match self.join(
             participation,
             call,
@@ -208,4 +210,14 @@ fn prefixes(cx: &mut Cx, rows: &Rows, members: Range<u32>, reduction: &Reduction
         }
     }
     all
+}
+
+impl Operation for Pending {
+    fn finish(self: Box<Self>, cx: &mut Cx) -> MpiResult<Status> {
+        cx.leave_collective(&self).map(|()| Status::of_bytes(0))
+    }
+
+    fn describe(&self, sim: &Sim) -> String {
+        sim.collectives.open[self.collective].describe()
+    }
 }

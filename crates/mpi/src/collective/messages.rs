@@ -11,8 +11,9 @@ use super::open::shape_of;
 use super::{Contribution, Delivery, Flow, Participation, Places, Plan};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
-use crate::objects::comm::{Route, derive_context};
+use crate::objects::comm::derive_context;
 use crate::p2p::matching::Pattern;
+use crate::p2p::route::Route;
 
 /// Where the sizes of a member's messages come from.
 enum Sizes {
@@ -42,20 +43,20 @@ impl Cx {
     /// Whether the run asks for messages, and an algorithm covers the communicator.
     #[inline(always)]
     pub(super) fn goes_by_messages(&mut self, comm: CommId) -> bool {
-        self.machine.sends_collectives() && self.comm(comm).is_ok_and(|(shared, _)| shared.remote.is_none())
+        self.machine.sends_collectives()
+            && self.objects.comm(comm).is_ok_and(|(shared, _)| shared.remote.is_none())
     }
 
     #[inline(never)]
     pub(super) fn collective_by_messages(&mut self, comm: CommId, plan: Plan) -> MpiResult<()> {
-        let (participation, call) = (self.next_collective(comm)?, self.rank().call_name());
+        let (participation, call) = (self.next_collective(comm)?, self.thread().call_name());
         let (schedule, sizes) = self.schedule_for(&participation, &plan);
         let joined = self.join(&participation, call, plan);
         self.follow(&participation, &schedule, sizes)?;
         let Joined::Inside(mut pending) = joined else { return Ok(()) };
         pending.is_timed = true;
-        if self.blocks_in_collective(pending.collective) {
-            self.suspend();
-        }
+        let blocked = self.block_in_collective(pending.collective);
+        self.suspend_if(blocked);
         self.leave_collective(&pending)
     }
 
@@ -87,7 +88,7 @@ impl Cx {
             (derive_context(participation.id, u64::MAX), &participation.participants.group);
         let mut heard = 0u64.to_ne_bytes();
         let room = Buffer::of_bytes(Address(heard.as_mut_ptr().expose_provenance()), heard.len() as u64);
-        self.rank_mut().clock += schedule.preparation();
+        self.thread_mut().clock += schedule.preparation();
         for round in 0..schedule.rounds() {
             let Step { send, receive, work } = schedule.step(participation.member, round);
             let pattern = receive.map(|from| Pattern { context, source: from.peer, tag: 0 });
@@ -100,7 +101,7 @@ impl Cx {
                 };
                 let to = group.world_rank(send.peer);
                 // Without this, a root would feed all its children at once at full speed.
-                let free_at = self.now() + self.machine.injection(self.world_rank(), to, bytes);
+                let free_at = self.now() + self.machine.injection(self.world_rank().0, to.0, bytes);
                 if let Some(sending) =
                     self.send_size(Route { context, source: participation.member, to, tag: 0 }, bytes)
                 {
@@ -110,7 +111,7 @@ impl Cx {
             }
             if let Some(receiving) = receiving {
                 self.wait(receiving)?;
-                self.rank_mut().clock += work;
+                self.thread_mut().clock += work;
                 if let Sizes::Gathered(held) = &mut sizes {
                     *held += u64::from_ne_bytes(heard);
                 }

@@ -10,13 +10,15 @@ mod join;
 mod leave;
 mod messages;
 mod open;
+mod participation;
 mod plan;
 mod reduction_tree;
 mod rows;
 
-pub use crate::objects::participants::{Participants, Participation};
+use crate::objects::participants::Participants;
 use crate::objects::reduction::Reduction;
 pub use join::Pending;
 pub use open::Collectives;
+pub use participation::Participation;
 pub use plan::{Contribution, Delivery, Flow, Places, Plan, Scope};
 pub use rows::Rows;

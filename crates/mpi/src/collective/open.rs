@@ -14,7 +14,10 @@ use throng_report::Trail;
 
 use super::reduction_tree::ReductionTree;
 use super::{Flow, Participants, Rows};
-use crate::objects::table::Slab;
+use crate::p2p::request::RequestSlot;
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
+use crate::slab::Slab;
 
 /// What all members must agree on.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -43,7 +46,7 @@ impl std::fmt::Display for Signature {
 pub struct Entries {
     pub members: u32,
     /// The last entry, and the world rank that made it.
-    pub last: (Time, u32),
+    pub last: (Time, WorldRank),
     pub heaviest: u64,
     pub total: u64,
 }
@@ -102,7 +105,7 @@ pub struct OpenCollective {
     pub id: u64,
     pub signature: Signature,
     /// The world rank that `signature` is from.
-    pub first_caller: u32,
+    pub first_caller: WorldRank,
     pub details: Option<Details>,
     pub joined: u32,
     /// Members here that have joined and not left.
@@ -119,16 +122,32 @@ pub struct OpenCollective {
     /// The last cost computed, and for how many bytes. Once complete, the cost for all who waited.
     pub cost: Option<(u64, CollectiveCost)>,
     pub common_len: Option<usize>,
-    /// Local indices of ranks, and slots of requests, that wait for completion.
-    pub blocked: Vec<u32>,
-    pub requests: Vec<u32>,
+    /// The ranks and the requests that wait for completion.
+    pub blocked: Vec<LocalRank>,
+    pub requests: Vec<MemberRequest>,
     /// Computed by the first member to leave, for the others. An intercommunicator has one for each side.
     pub shared: [Option<Rc<dyn Any>>; 2],
     /// Bytes charged to the budget.
     pub held: u64,
 }
 
+/// A member's request for a nonblocking collective that is not yet complete.
+pub struct MemberRequest {
+    pub request: RequestSlot,
+    pub member: u32,
+    pub entry: Time,
+}
+
 impl OpenCollective {
+    /// What a member inside waits for.
+    pub fn describe(&self) -> String {
+        let participants = &self.details().participants;
+        match self.signature.flow {
+            Flow::FromRoot(root) => format!("the root, rank {}", participants.group.world_rank(root)),
+            _ => format!("the rest of the {} ranks of its communicator", participants.size()),
+        }
+    }
+
     pub fn details(&self) -> &Details {
         self.details.as_ref().expect("a member has joined")
     }
@@ -166,7 +185,7 @@ pub struct Collectives {
 
 impl Collectives {
     #[inline]
-    pub(super) fn find_or_open(&mut self, id: u64, signature: &Signature, first_caller: u32) -> u32 {
+    pub(super) fn find_or_open(&mut self, id: u64, signature: &Signature, first_caller: WorldRank) -> u32 {
         match self.recent {
             Some((recent, slot)) if recent == id => slot,
             _ => self.look_up(id, signature, first_caller),
@@ -174,7 +193,7 @@ impl Collectives {
     }
 
     #[inline(never)]
-    fn look_up(&mut self, id: u64, signature: &Signature, first_caller: u32) -> u32 {
+    fn look_up(&mut self, id: u64, signature: &Signature, first_caller: WorldRank) -> u32 {
         let slot = *self.by_id.entry(id).or_insert_with(|| {
             self.open.insert(Box::new(OpenCollective {
                 id,
@@ -210,7 +229,7 @@ impl Collectives {
     }
 
     /// A collective that some members called and others never did: a rank that called it, and what it was.
-    pub(crate) fn left_open(&self) -> Option<(u32, String)> {
+    pub(crate) fn left_open(&self) -> Option<(WorldRank, String)> {
         let first = self
             .open
             .iter()
@@ -219,17 +238,8 @@ impl Collectives {
         Some((first.first_caller, first.signature.to_string()))
     }
 
-    /// What a member inside this collective waits for.
-    pub(crate) fn describe(&self, slot: u32) -> String {
-        let collective = &self.open[slot];
-        match collective.signature.flow {
-            Flow::FromRoot(root) => {
-                format!("the root, rank {}", collective.details().participants.group.world_rank(root))
-            }
-            _ => format!(
-                "the rest of the {} ranks of its communicator",
-                collective.details().participants.size()
-            ),
-        }
+    /// What a rank that is blocked in a collective waits for.
+    pub(crate) fn describe_wait_of(&self, index: LocalRank) -> Option<String> {
+        self.open.iter().find(|(_, open)| open.blocked.contains(&index)).map(|(_, open)| open.describe())
     }
 }

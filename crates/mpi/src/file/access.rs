@@ -51,8 +51,10 @@ impl Access {
         (address, count, datatype_id): (Address, i64, DatatypeId),
     ) -> MpiResult<Box<Access>> {
         let file = cx.file(id)?.clone();
-        let (buffer, datatype) =
-            (cx.buffer(address, count, datatype_id)?, cx.types.committed(cx.current, datatype_id)?);
+        let (buffer, datatype) = (
+            cx.objects.buffer(address, count, datatype_id)?,
+            cx.objects.types.committed(cx.current, datatype_id)?,
+        );
         file.check_allows(direction)?;
         if matches!(start, Start::At(_) | Start::OwnPointer) {
             file.check_random_access()?;
@@ -82,11 +84,11 @@ impl Access {
     pub fn perform_together(&self, cx: &mut Cx) -> MpiResult<Status> {
         self.file.check_no_split()?;
         if !matches!(self.start, Start::InRankOrder) {
-            crate::api::barrier(cx, self.file.comm)?;
+            cx.synchronise(self.file.comm)?;
         }
         let result = self.perform(cx);
         if self.direction == Direction::Write {
-            crate::api::barrier(cx, self.file.comm)?;
+            cx.synchronise(self.file.comm)?;
         }
         result
     }

@@ -8,13 +8,15 @@ use super::File;
 use super::host::checked_offset;
 use super::view::Tiling;
 use crate::cx::Cx;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::Work;
 use crate::p2p::service::{Service, ServiceMessage};
+use crate::sched::WorldRank;
 use crate::sim::Sim;
 
 #[derive(Clone, Copy, Default)]
 pub struct Arbiter {
-    pub world_rank: u32,
+    pub world_rank: WorldRank,
     /// Its own handle on the file.
     pub slot: u32,
 }
@@ -83,7 +85,7 @@ impl Cx {
     /// Waits for a message to the arbiter and one back.
     pub fn ask_arbiter(&mut self, file: &File, question: Question, data: &[u8]) -> MpiResult<Answer> {
         let Arbiter { world_rank: to, slot } = file.arbiter;
-        if self.comm(file.comm)?.0.local.size() == 1 {
+        if self.objects.comm(file.comm)?.0.local.size() == 1 {
             return self.file(FileId::User(slot))?.answer(question, data);
         }
         let request = self.new_request(CommId::Null, Work::Report(Status::EMPTY));
@@ -93,14 +95,14 @@ impl Cx {
         self.send_service(ServiceMessage { service: Service::FileQuestion, from, to, time, payload });
         self.wait(request)?;
         let answer = self.files.answers.remove(&request).expect("the answer completed the request");
-        let ((_, number), data): ((u32, MpiResult<u64>), _) = decode(&answer);
+        let ((_, number), data): ((RequestSlot, MpiResult<u64>), _) = decode(&answer);
         Ok((number?, data.to_vec()))
     }
 }
 
 impl Sim {
     pub(crate) fn serve_file_question(&mut self, message: &ServiceMessage) {
-        let ((request, slot, question), data): ((u32, u32, Question), _) = decode(&message.payload);
+        let ((request, slot, question), data): ((RequestSlot, u32, Question), _) = decode(&message.payload);
         let (number, data) = match self.file(FileId::User(slot)).and_then(|file| file.answer(question, data))
         {
             Ok((number, data)) => (Ok(number), data),

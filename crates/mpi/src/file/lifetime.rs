@@ -36,7 +36,7 @@ impl Cx {
         mode: AccessMode,
         hints: &Info,
     ) -> MpiResult<FileId> {
-        if self.comm(parent)?.0.remote.is_some() {
+        if self.objects.comm(parent)?.0.remote.is_some() {
             return Err(mpi_error!(Comm, "a file cannot be opened on an intercommunicator"));
         }
         self.check_same(parent, "access mode", check_mode(mode))?;
@@ -48,9 +48,9 @@ impl Cx {
         let arbiter = self.first_unless_any_failed(comm, opened.clone());
         let id = opened.map(FileId::User);
         let slot = arbiter.inspect_err(|_| self.forget_file(id.clone().unwrap_or_default(), comm))?;
-        let (id, world_rank) = (id?, self.comm(comm)?.0.local.world_rank(0));
+        let (id, world_rank) = (id?, self.objects.comm(comm)?.0.local.world_rank(0));
         self.file(id)?.arbiter = Arbiter { world_rank, slot };
-        self.file_opened(id);
+        self.objects.file_opened(id);
         Ok(id)
     }
 
@@ -78,18 +78,18 @@ impl Cx {
         if let FileId::User(slot) = id {
             self.files.handles.remove(owner, slot);
         }
-        self.release_comm(comm);
+        self.objects.release_comm(comm);
     }
 
     pub fn close_file(&mut self, id: FileId) -> MpiResult<()> {
         let file = self.file(id)?;
         file.check_no_split()?;
         let (comm, delete) = (file.comm, file.mode.delete_on_close);
-        crate::api::barrier(self, comm)?;
+        self.synchronise(comm)?;
         if delete {
             self.on_first(comm, |cx| host::delete(cx.file(id)?.host.path()))?;
         }
-        self.file_closed(id);
+        self.objects.file_closed(id);
         self.forget_file(id, comm);
         Ok(())
     }

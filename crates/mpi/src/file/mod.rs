@@ -18,6 +18,8 @@ use rustc_hash::FxHashMap;
 use throng_mpi_types::{AccessMode, CommId, FileId, MpiError, MpiResult, Status, mpi_error};
 
 use crate::objects::table::Table;
+use crate::p2p::request::RequestSlot;
+use crate::sched::LocalRank;
 use crate::sim::Sim;
 pub use access::{Access, Direction, Start};
 use arbiter::Arbiter;
@@ -51,9 +53,9 @@ pub struct Files {
     /// The view that every file starts with.
     bytes_view: Rc<View>,
     /// Arbiters' answers, by the request that waits for each.
-    answers: FxHashMap<u32, Vec<u8>>,
+    answers: FxHashMap<RequestSlot, Vec<u8>>,
     /// By owner and name.
-    representations: FxHashMap<(u32, String), Rc<Registered>>,
+    representations: FxHashMap<(LocalRank, String), Rc<Registered>>,
 }
 
 #[cold]

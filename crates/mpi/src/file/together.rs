@@ -61,7 +61,7 @@ impl Cx {
         comm: CommId,
         work: impl FnOnce(&mut Cx) -> MpiResult<T>,
     ) -> MpiResult<T> {
-        let mine = (self.comm(comm)?.1 == 0).then(|| work(self));
+        let mine = (self.objects.comm(comm)?.1 == 0).then(|| work(self));
         let first = self.gather(comm, &mine, |rows| decode::<Option<MpiResult<T>>>(rows.of(0)))?;
         (*first).clone().expect("the first member did the work")
     }
@@ -84,6 +84,6 @@ impl Cx {
         })?;
         let total = ends[ends.len() - 1];
         let start = self.on_first(comm, |cx| Ok(cx.file(id)?.answer(Question::Advance(total), &[])?.0))?;
-        Ok(start + ends[self.comm(comm)?.1 as usize] - etypes)
+        Ok(start + ends[self.objects.comm(comm)?.1 as usize] - etypes)
     }
 }

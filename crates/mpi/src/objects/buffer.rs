@@ -6,7 +6,7 @@ use throng_datatype::{Datatype, predefined_size};
 use throng_mpi_types::{Address, DatatypeId, MpiResult, mpi_error};
 use throng_process::Memory;
 
-use crate::sim::Sim;
+use crate::objects::Objects;
 
 #[derive(Clone, Default)]
 pub struct Buffer {
@@ -16,7 +16,7 @@ pub struct Buffer {
     layout: Option<Rc<Datatype>>,
 }
 
-impl Sim {
+impl Objects {
     #[inline(always)]
     pub fn buffer(&self, address: Address, count: i64, datatype: DatatypeId) -> MpiResult<Buffer> {
         if let DatatypeId::Predefined(element) = datatype
@@ -37,7 +37,7 @@ impl Sim {
         if count == 0 && datatype == DatatypeId::Null {
             return Ok(Buffer::default());
         }
-        let layout = self.types.committed(self.current, datatype)?;
+        let layout = self.types.committed(self.owner, datatype)?;
         let bytes = count.checked_mul(layout.size()).filter(|bytes| *bytes < 1 << 56);
         let bytes =
             bytes.ok_or_else(|| mpi_error!(Count, "invalid count {count}: no memory is that large"))?;
@@ -57,7 +57,7 @@ impl Sim {
 
     /// The bytes from one element of an array of this type to the next.
     pub fn extent_of(&self, datatype: DatatypeId) -> MpiResult<i64> {
-        Ok(self.types.committed(self.current, datatype)?.extent())
+        Ok(self.types.committed(self.owner, datatype)?.extent())
     }
 }
 

@@ -2,12 +2,14 @@
 
 use std::rc::Rc;
 
-use throng_mpi_types::{CommId, ErrhandlerId, MpiError, MpiResult, Peer, Tag, mpi_error};
+use throng_mpi_types::{CommId, ErrhandlerId, MpiError, MpiResult, mpi_error};
 
-use crate::collective::{Participants, Participation};
 use crate::objects::group::Group;
-use crate::p2p::matching::{ANY, Pattern};
-use crate::sim::Sim;
+use crate::objects::participants::Participants;
+use crate::objects::shared_values::SharedValues;
+use crate::sched::WorldRank;
+
+use crate::objects::Objects;
 
 const WORLD_CONTEXT: u64 = 0;
 const SELF_CONTEXT: u64 = 1;
@@ -41,7 +43,7 @@ pub struct Communicator {
 
 impl Communicator {
     pub fn world(ranks: u32) -> Rc<Communicator> {
-        Communicator::intra(WORLD_CONTEXT, Group::strided(0, 1, ranks))
+        Communicator::intra(WORLD_CONTEXT, Group::strided(WorldRank(0), 1, ranks))
     }
 
     pub fn intra(context: u64, group: Group) -> Rc<Communicator> {
@@ -59,7 +61,7 @@ impl Communicator {
     pub fn inter(context: u64, local: Group, remote: Group) -> Rc<Communicator> {
         let local_first = local.world_rank(0) < remote.world_rank(0);
         let (low, high) = if local_first { (&local, &remote) } else { (&remote, &local) };
-        let participants = Participants::new(Group::from_ranks(low.iter().chain(high.iter()).collect()));
+        let participants = Participants::new(low.iter().chain(high.iter()).collect());
         let local_offset = if local_first { 0 } else { remote.size() };
         Rc::new(Communicator {
             context,
@@ -89,7 +91,7 @@ impl Communicator {
     }
 
     #[inline(always)]
-    fn peer(&self, rank: i32) -> MpiResult<u32> {
+    pub fn peer(&self, rank: i32) -> MpiResult<u32> {
         let size = self.peers().size();
         if (rank as u32) < size {
             return Ok(rank as u32);
@@ -97,6 +99,9 @@ impl Communicator {
         Err(mpi_error!(Rank, "invalid rank {rank}: the communicator has ranks 0 to {}", size - 1))
     }
 }
+
+/// By context and the first world rank of the local group, which tells an intercommunicator's sides apart.
+pub type Communicators = SharedValues<(u64, WorldRank), Communicator>;
 
 /// What a member may set on its communicator.
 #[derive(Default)]
@@ -119,17 +124,6 @@ pub struct Membership {
     pub settings: Option<Box<CommSettings>>,
 }
 
-/// Where a message goes, and how its receiver will know it.
-#[derive(Clone, Copy)]
-pub struct Route {
-    pub context: u64,
-    /// The sender's rank in the communicator.
-    pub source: u32,
-    /// A world rank.
-    pub to: u32,
-    pub tag: u32,
-}
-
 #[cold]
 fn invalid(id: CommId) -> MpiError {
     match id {
@@ -139,28 +133,11 @@ fn invalid(id: CommId) -> MpiError {
     }
 }
 
-/// Accepts the null process and no other peer.
-#[cold]
-#[inline(never)]
-fn only_null(peer: Peer, otherwise: &str) -> MpiResult<()> {
-    if peer == Peer::Null { Ok(()) } else { Err(mpi_error!(Rank, "invalid rank: {otherwise}")) }
-}
-
-#[inline(always)]
-fn checked_tag(tag: Tag) -> MpiResult<u32> {
-    match tag {
-        Tag::Value(tag) => {
-            u32::try_from(tag).map_err(|_| mpi_error!(Tag, "invalid tag {tag}: it is negative"))
-        }
-        Tag::Any => Ok(ANY),
-    }
-}
-
-impl Sim {
+impl Objects {
     /// Gives the running rank, which is member `rank`, a handle.
     pub fn add_comm(&mut self, shared: Rc<Communicator>, rank: u32) -> MpiResult<CommId> {
         self.comms
-            .insert(self.current, Membership { shared, rank, collectives: 0, settings: None })
+            .insert(self.owner, Membership { shared, rank, collectives: 0, settings: None })
             .map(CommId::User)
     }
 
@@ -172,20 +149,19 @@ impl Sim {
             CommId::Alone => self.alone_slot()?,
             _ => return Err(invalid(id)),
         };
-        self.comms.get_mut(self.current, slot).ok_or_else(|| invalid(id))
+        self.comms.get_mut(self.owner, slot).ok_or_else(|| invalid(id))
     }
 
     #[inline(never)]
     fn alone_slot(&mut self) -> MpiResult<u32> {
-        if let Some(slot) = self.rank_mut().settings_mut().alone {
+        if let Some(slot) = self.settings_mut().alone {
             return Ok(slot);
         }
         let me = self.world_rank();
-        let shared = Communicator::intra(derive_context(SELF_CONTEXT, me.into()), Group::strided(me, 1, 1));
-        let slot = self
-            .comms
-            .insert(self.current, Membership { shared, rank: 0, collectives: 0, settings: None })?;
-        self.rank_mut().settings_mut().alone = Some(slot);
+        let shared = Communicator::intra(derive_context(SELF_CONTEXT, me.0.into()), Group::strided(me, 1, 1));
+        let slot =
+            self.comms.insert(self.owner, Membership { shared, rank: 0, collectives: 0, settings: None })?;
+        self.settings_mut().alone = Some(slot);
         Ok(slot)
     }
 
@@ -193,7 +169,7 @@ impl Sim {
     #[inline(always)]
     pub fn comm(&mut self, id: CommId) -> MpiResult<(&Rc<Communicator>, u32)> {
         if id == CommId::World {
-            return Ok((&self.world, self.world_rank()));
+            return Ok((&self.world, self.world_rank().0));
         }
         self.membership(id).map(|member| (&member.shared, member.rank))
     }
@@ -201,12 +177,10 @@ impl Sim {
     /// `None` until something is set.
     pub fn comm_settings(&mut self, id: CommId) -> MpiResult<Option<&CommSettings>> {
         if id == CommId::World {
-            return Ok(self.rank().settings.as_ref().and_then(|settings| settings.world.as_deref()));
+            return Ok(self.settings().and_then(|settings| settings.world.as_deref()));
         }
         // Asking must not take a slot: it may be that of a freed handle whose use is being reported.
-        if id == CommId::Alone
-            && self.rank().settings.as_ref().is_none_or(|settings| settings.alone.is_none())
-        {
+        if id == CommId::Alone && self.settings().is_none_or(|settings| settings.alone.is_none()) {
             return Ok(None);
         }
         Ok(self.membership(id)?.settings.as_deref())
@@ -214,49 +188,8 @@ impl Sim {
 
     pub fn comm_settings_mut(&mut self, id: CommId) -> MpiResult<&mut CommSettings> {
         if id == CommId::World {
-            return Ok(self.rank_mut().settings_mut().world.get_or_insert_default());
+            return Ok(self.settings_mut().world.get_or_insert_default());
         }
         Ok(self.membership(id)?.settings.get_or_insert_default())
-    }
-
-    /// The running rank's place in the communicator's next collective.
-    #[inline]
-    pub fn next_collective(&mut self, id: CommId) -> MpiResult<Participation> {
-        let (shared, rank) = self.comm(id)?;
-        let (participants, context, member) =
-            (shared.participants.clone(), shared.context, shared.local_offset + rank);
-        let started = match id {
-            CommId::World => &mut self.rank_mut().world_collectives,
-            _ => &mut self.membership(id)?.collectives,
-        };
-        *started = started.wrapping_add(1);
-        Ok(Participation { participants, id: derive_context(context, (*started).into()), member })
-    }
-
-    /// `None` for the null process.
-    #[inline(always)]
-    pub fn route_to(&mut self, id: CommId, dest: Peer, tag: Tag) -> MpiResult<Option<Route>> {
-        let (shared, source) = self.comm(id)?;
-        let tag = checked_tag(tag)?;
-        match dest {
-            _ if tag == ANY => Err(mpi_error!(Tag, "invalid tag: a send cannot have MPI_ANY_TAG")),
-            Peer::Rank(rank) => {
-                let to = shared.peers().world_rank(shared.peer(rank)?);
-                Ok(Some(Route { context: shared.context, source, to, tag }))
-            }
-            _ => only_null(dest, "a send needs one destination").map(|()| None),
-        }
-    }
-
-    /// `None` for the null process.
-    #[inline(always)]
-    pub fn pattern_of(&mut self, id: CommId, source: Peer, tag: Tag) -> MpiResult<Option<Pattern>> {
-        let (shared, _) = self.comm(id)?;
-        let (context, tag) = (shared.context, checked_tag(tag)?);
-        match source {
-            Peer::Rank(rank) => Ok(Some(Pattern { context, source: shared.peer(rank)?, tag })),
-            Peer::Any => Ok(Some(Pattern { context, source: ANY, tag })),
-            _ => only_null(source, "MPI_ROOT is not a source").map(|()| None),
-        }
     }
 }

@@ -5,12 +5,13 @@ use std::mem::{Discriminant, discriminant};
 use rustc_hash::FxHashMap;
 use throng_mpi_types::{
     Call, CommId, ErrhandlerFunction, ErrhandlerId, ErrorCode, ErrorTarget, FileId, MpiError, MpiResult,
-    mpi_error,
+    WinId, mpi_error,
 };
 
 use crate::cx::Cx;
+use crate::objects::Objects;
 use crate::objects::table::Table;
-use crate::sim::Sim;
+use crate::sched::LocalRank;
 
 struct UserHandler {
     kind: Discriminant<ErrorTarget>,
@@ -23,18 +24,28 @@ struct UserHandler {
 pub struct Errhandlers {
     defined: Table<UserHandler>,
     /// By owner: every open file, and the null file once it has been given a handler.
-    of_files: FxHashMap<(u32, FileId), ErrhandlerId>,
+    of_files: FxHashMap<(LocalRank, FileId), ErrhandlerId>,
+    /// By owner: every window.
+    of_windows: FxHashMap<(LocalRank, WinId), ErrhandlerId>,
+}
+
+#[cold]
+pub fn invalid_window(id: WinId) -> MpiError {
+    match id {
+        WinId::Null => mpi_error!(Win, "invalid window: it is MPI_WIN_NULL"),
+        _ => mpi_error!(Win, "invalid window: it was freed, or never made"),
+    }
 }
 
 /// Hands the error to the object's handler, and gives what the call then returns.
 pub fn raise(cx: &mut Cx, call: &'static Call, target: ErrorTarget, error: MpiError) -> ErrorCode {
     if let ErrorCode::Class(class) = error.code() {
-        cx.remember_error(class, format!("{}: {}", call.name, error.cause()));
+        cx.objects.remember_error(class, format!("{}: {}", call.name, error.cause()));
     }
     cx.invoke_errhandler(target, &error)
 }
 
-impl Sim {
+impl Objects {
     /// For objects of the same kind as `example`.
     pub fn new_errhandler(
         &mut self,
@@ -45,12 +56,12 @@ impl Sim {
             return Err(mpi_error!(Arg, "the error handler's function is null"));
         }
         let handler = UserHandler { kind: discriminant(&example), function, holders: 1 };
-        self.errhandlers.defined.insert(self.current, handler).map(ErrhandlerId::User)
+        self.errhandlers.defined.insert(self.owner, handler).map(ErrhandlerId::User)
     }
 
     fn user_handler(&mut self, id: ErrhandlerId) -> Option<&mut UserHandler> {
         let ErrhandlerId::User(slot) = id else { return None };
-        self.errhandlers.defined.get_mut(self.current, slot)
+        self.errhandlers.defined.get_mut(self.owner, slot)
     }
 
     /// Whether the handler exists and, if an object is given, suits that kind of object.
@@ -76,7 +87,7 @@ impl Sim {
         if let (ErrhandlerId::User(slot), Some(handler)) = (id, self.user_handler(id)) {
             handler.holders -= 1;
             if handler.holders == 0 {
-                self.errhandlers.defined.remove(self.current, slot);
+                self.errhandlers.defined.remove(self.owner, slot);
             }
         }
     }
@@ -88,9 +99,14 @@ impl Sim {
             ErrorTarget::Comm(comm) => {
                 Ok(self.comm_settings(comm)?.map_or(ErrhandlerId::Null, |set| set.errhandler))
             }
-            ErrorTarget::Win(win) => Ok(self.window(win)?.errhandler),
+            ErrorTarget::Win(win) => self
+                .errhandlers
+                .of_windows
+                .get(&(self.owner, win))
+                .copied()
+                .ok_or_else(|| invalid_window(win)),
             ErrorTarget::Session(session) => Ok(self.session(session)?.errhandler),
-            ErrorTarget::File(file) => match self.errhandlers.of_files.get(&(self.current, file)) {
+            ErrorTarget::File(file) => match self.errhandlers.of_files.get(&(self.owner, file)) {
                 Some(handler) => Ok(*handler),
                 None if file == FileId::Null => Ok(ErrhandlerId::Return),
                 None => Err(mpi_error!(File, "invalid file: it was closed, or never opened")),
@@ -104,9 +120,9 @@ impl Sim {
         match object {
             ErrorTarget::None => unreachable!("a handler is set on an object"),
             ErrorTarget::Comm(comm) => self.comm_settings_mut(comm)?.errhandler = id,
-            ErrorTarget::Win(win) => self.window(win)?.errhandler = id,
+            ErrorTarget::Win(win) => _ = self.errhandlers.of_windows.insert((self.owner, win), id),
             ErrorTarget::Session(session) => self.session(session)?.errhandler = id,
-            ErrorTarget::File(file) => _ = self.errhandlers.of_files.insert((self.current, file), id),
+            ErrorTarget::File(file) => _ = self.errhandlers.of_files.insert((self.owner, file), id),
         }
         self.hold_errhandler(id);
         self.release_errhandler(previous);
@@ -118,11 +134,21 @@ impl Sim {
         let inherited =
             self.errhandler_of(ErrorTarget::File(FileId::Null)).expect("the null file has a handler");
         self.hold_errhandler(inherited);
-        self.errhandlers.of_files.insert((self.current, file), inherited);
+        self.errhandlers.of_files.insert((self.owner, file), inherited);
     }
 
     pub fn file_closed(&mut self, file: FileId) {
-        if let Some(handler) = self.errhandlers.of_files.remove(&(self.current, file)) {
+        if let Some(handler) = self.errhandlers.of_files.remove(&(self.owner, file)) {
+            self.release_errhandler(handler);
+        }
+    }
+
+    pub fn window_created(&mut self, win: WinId) {
+        self.errhandlers.of_windows.insert((self.owner, win), ErrhandlerId::Null);
+    }
+
+    pub fn window_freed(&mut self, win: WinId) {
+        if let Some(handler) = self.errhandlers.of_windows.remove(&(self.owner, win)) {
             self.release_errhandler(handler);
         }
     }
@@ -145,15 +171,15 @@ impl Sim {
 impl Cx {
     /// Gives the code, which as in MPICH the program's handler may have changed.
     pub fn invoke_errhandler(&mut self, target: ErrorTarget, error: &MpiError) -> ErrorCode {
-        let (object, handler) = self.responsible(target).unwrap_or((target, ErrhandlerId::AreFatal));
-        if let Some(&mut UserHandler { function, .. }) = self.user_handler(handler) {
+        let (object, handler) = self.objects.responsible(target).unwrap_or((target, ErrhandlerId::AreFatal));
+        if let Some(&mut UserHandler { function, .. }) = self.objects.user_handler(handler) {
             self.call_back(function, (object, error.code()))
         } else if handler == ErrhandlerId::Return {
             error.code()
         } else {
             let text = match error.code() {
                 ErrorCode::Class(_) => None,
-                other => self.error_text(other).ok().filter(|text| !text.is_empty()),
+                other => self.objects.error_text(other).ok().filter(|text| !text.is_empty()),
             };
             self.fatal(format_args!("{error}{}", text.map(|text| format!(": {text}")).unwrap_or_default()));
         }

@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 use throng_mpi_types::{ErrorClass, ErrorCode, MpiResult, mpi_error, numbers};
 
-use crate::sim::Sim;
+use crate::objects::Objects;
+use crate::sched::LocalRank;
 
 struct Added {
     class: ErrorCode,
@@ -19,16 +20,16 @@ struct RankCodes {
 }
 
 #[derive(Default)]
-pub struct ErrorCodes(FxHashMap<u32, RankCodes>);
+pub struct ErrorCodes(FxHashMap<LocalRank, RankCodes>);
 
-impl Sim {
+impl Objects {
     fn codes_mut(&mut self) -> &mut RankCodes {
         let fresh = || RankCodes { added: Vec::new(), last_used: Box::new(numbers::LAST_CODE), latest: None };
-        self.error_codes.0.entry(self.current).or_insert_with(fresh)
+        self.error_codes.0.entry(self.owner).or_insert_with(fresh)
     }
 
     fn added(&self, code: ErrorCode) -> MpiResult<&Added> {
-        let found = match (code, self.error_codes.0.get(&self.current)) {
+        let found = match (code, self.error_codes.0.get(&self.owner)) {
             (ErrorCode::Added(index), Some(codes)) => codes.added.get(index as usize),
             _ => None,
         };
@@ -76,7 +77,7 @@ impl Sim {
     }
 
     pub fn error_text(&self, code: ErrorCode) -> MpiResult<String> {
-        let latest = self.error_codes.0.get(&self.current).and_then(|codes| codes.latest.as_ref());
+        let latest = self.error_codes.0.get(&self.owner).and_then(|codes| codes.latest.as_ref());
         Ok(match (code, latest) {
             (ErrorCode::Success, _) => "No error".to_owned(),
             (ErrorCode::Class(class), Some((failed, cause))) if class == *failed => {

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use throng_mpi_types::{InfoId, MpiError, MpiResult, mpi_error};
 
+use crate::objects::Objects;
 use crate::objects::table::Table;
-use crate::sim::Sim;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Info(Vec<(Box<str>, Box<str>)>);
@@ -72,15 +72,15 @@ fn invalid(id: InfoId) -> MpiError {
     }
 }
 
-impl Sim {
+impl Objects {
     pub fn new_info(&mut self, info: impl Into<Rc<Info>>) -> MpiResult<InfoId> {
-        self.infos.objects.insert(self.current, info.into()).map(InfoId::User)
+        self.infos.objects.insert(self.owner, info.into()).map(InfoId::User)
     }
 
     pub fn info(&self, id: InfoId) -> MpiResult<&Rc<Info>> {
         match id {
             InfoId::Env => Ok(self.infos.environment.get_or_init(|| Rc::new(self.describe_environment()))),
-            InfoId::User(slot) => self.infos.objects.get(self.current, slot).ok_or_else(|| invalid(id)),
+            InfoId::User(slot) => self.infos.objects.get(self.owner, slot).ok_or_else(|| invalid(id)),
             _ => Err(invalid(id)),
         }
     }
@@ -92,12 +92,12 @@ impl Sim {
 
     pub fn info_mut(&mut self, id: InfoId) -> MpiResult<&mut Info> {
         let InfoId::User(slot) = id else { return Err(invalid(id)) };
-        self.infos.objects.get_mut(self.current, slot).map(Rc::make_mut).ok_or_else(|| invalid(id))
+        self.infos.objects.get_mut(self.owner, slot).map(Rc::make_mut).ok_or_else(|| invalid(id))
     }
 
     pub fn free_info(&mut self, id: InfoId) -> MpiResult<()> {
         let InfoId::User(slot) = id else { return Err(invalid(id)) };
-        self.infos.objects.remove(self.current, slot).map(drop).ok_or_else(|| invalid(id))
+        self.infos.objects.remove(self.owner, slot).map(drop).ok_or_else(|| invalid(id))
     }
 
     fn describe_environment(&self) -> Info {
@@ -109,7 +109,7 @@ impl Sim {
                 info.set("argv", &arguments.join(" "));
             }
         }
-        info.set("maxprocs", &self.share.ranks.to_string());
+        info.set("maxprocs", &self.world.local.size().to_string());
         info.set("arch", std::env::consts::ARCH);
         if let Ok(directory) = std::env::current_dir() {
             info.set("wdir", &directory.to_string_lossy());

@@ -20,15 +20,6 @@ pub struct Presence {
     pub instances: Vec<u32>,
 }
 
-/// One rank's place in one collective.
-#[derive(Clone)]
-pub struct Participation {
-    pub participants: Rc<Participants>,
-    /// The same for every member, and for no other collective. New contexts derive from it.
-    pub id: u64,
-    pub member: u32,
-}
-
 impl Participants {
     pub fn new(group: Group) -> Rc<Participants> {
         Rc::new(Participants { group, presence: OnceCell::new(), members_by_instance: OnceCell::new() })

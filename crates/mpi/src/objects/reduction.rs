@@ -9,8 +9,8 @@ use throng_mpi_types::{
 use throng_process::Memory;
 
 use crate::cx::Cx;
+use crate::objects::Objects;
 use crate::objects::types::Op;
-use crate::sim::Sim;
 
 /// It stays valid after the program has freed the operation or the datatype.
 #[derive(Clone)]
@@ -27,15 +27,15 @@ pub struct UserReduction {
     datatype: Rc<Datatype>,
 }
 
-impl Sim {
+impl Objects {
     /// Checks that the running rank's operation can reduce its datatype.
     #[inline(never)]
     pub fn reduction(&self, op: OpId, id: DatatypeId) -> MpiResult<Reduction> {
-        match (self.ops.get(self.current, op)?, id) {
+        match (self.ops.get(self.owner, op)?, id) {
             (Op::Builtin(op), DatatypeId::Predefined(element)) => builtin(op, Some(element)),
-            (Op::Builtin(op), _) => builtin(op, self.types.committed(self.current, id)?.uniform_element()),
+            (Op::Builtin(op), _) => builtin(op, self.types.committed(self.owner, id)?.uniform_element()),
             (Op::User { function, commutes }, _) => {
-                let datatype = self.types.committed(self.current, id)?;
+                let datatype = self.types.committed(self.owner, id)?;
                 Ok(Reduction::User(Rc::new(UserReduction { function, commutes, id, datatype })))
             }
         }
@@ -82,15 +82,16 @@ impl UserReduction {
     pub fn call(&self, cx: &mut Cx, input: Address, inout: Address, count: i64) -> MpiResult<()> {
         let owner = cx.current;
         // The function may look at its datatype, whose handle a nonblocking collective can outlive.
-        let freed = !cx.types.get(owner, self.id).is_ok_and(|known| known == self.datatype);
-        let id = if freed { cx.types.handle_to(owner, self.datatype.clone(), true)? } else { self.id };
+        let freed = !cx.objects.types.get(owner, self.id).is_ok_and(|known| known == self.datatype);
+        let id =
+            if freed { cx.objects.types.handle_to(owner, self.datatype.clone(), true)? } else { self.id };
         // Most functions take their count as an int.
         for start in (0..count).step_by(i32::MAX as usize) {
             let (skip, len) = (start * self.datatype.extent(), (count - start).min(i32::MAX.into()));
             cx.call_back(self.function, (input.offset(skip), inout.offset(skip), len, id));
         }
         if freed {
-            cx.types.free(owner, id);
+            cx.objects.types.free(owner, id);
         }
         Ok(())
     }

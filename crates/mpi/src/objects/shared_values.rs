@@ -1,6 +1,6 @@
 //! Values that many ranks would each build alike, stored once while any of them holds one.
 
-use std::hash::Hash;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::{Rc, Weak};
 
 use rustc_hash::FxHashMap;
@@ -31,4 +31,11 @@ impl<K: Hash + Eq, V> SharedValues<K, V> {
         self.known.insert(key, Rc::downgrade(&value));
         value
     }
+}
+
+/// The same on every instance.
+pub fn digest(value: &impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
 }

@@ -8,9 +8,10 @@ use throng_datatype::{Datatype, Recipe};
 use throng_mpi_types::{BuiltinOp, DatatypeId, MpiError, MpiResult, OpId, UserFunction, mpi_error};
 
 use crate::objects::table::Table;
+use crate::sched::LocalRank;
 
 /// The owner of the types of Fortran kinds, which like predefined ones belong to every rank.
-const EVERYONE: u32 = u32::MAX;
+const EVERYONE: LocalRank = LocalRank(u32::MAX);
 
 struct Entry {
     datatype: Rc<Datatype>,
@@ -24,7 +25,7 @@ pub struct Types {
     /// By the hash of the recipe.
     shared: FxHashMap<u64, Weak<Datatype>>,
     kinds: FxHashMap<Rc<Datatype>, u32>,
-    names: FxHashMap<(u32, DatatypeId), Box<str>>,
+    names: FxHashMap<(LocalRank, DatatypeId), Box<str>>,
 }
 
 #[cold]
@@ -37,7 +38,7 @@ fn no_such_type(id: DatatypeId) -> MpiError {
 
 impl Types {
     #[inline]
-    fn entry(&self, owner: u32, id: DatatypeId) -> MpiResult<&Entry> {
+    fn entry(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<&Entry> {
         let DatatypeId::User(slot) = id else { return Err(no_such_type(id)) };
         self.handles
             .get(owner, slot)
@@ -46,7 +47,7 @@ impl Types {
     }
 
     /// A type that may be used to build others.
-    pub fn get(&self, owner: u32, id: DatatypeId) -> MpiResult<Rc<Datatype>> {
+    pub fn get(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<Rc<Datatype>> {
         match id {
             DatatypeId::Predefined(element) => Ok(Datatype::predefined(element)),
             _ => Ok(self.entry(owner, id)?.datatype.clone()),
@@ -54,7 +55,7 @@ impl Types {
     }
 
     /// A type that may be used to move data.
-    pub fn committed(&self, owner: u32, id: DatatypeId) -> MpiResult<Rc<Datatype>> {
+    pub fn committed(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<Rc<Datatype>> {
         if let DatatypeId::Predefined(element) = id {
             return Ok(Datatype::predefined(element));
         }
@@ -64,7 +65,7 @@ impl Types {
         }
     }
 
-    pub fn create(&mut self, owner: u32, recipe: Recipe, large_counts: bool) -> MpiResult<DatatypeId> {
+    pub fn create(&mut self, owner: LocalRank, recipe: Recipe, large_counts: bool) -> MpiResult<DatatypeId> {
         let datatype = self.share(recipe, large_counts)?;
         self.handle_to(owner, datatype, false)
     }
@@ -89,7 +90,7 @@ impl Types {
     /// The one handle of a predefined type or a Fortran kind, or else a new one.
     pub fn handle_to(
         &mut self,
-        owner: u32,
+        owner: LocalRank,
         datatype: Rc<Datatype>,
         committed: bool,
     ) -> MpiResult<DatatypeId> {
@@ -107,7 +108,7 @@ impl Types {
         Ok(DatatypeId::User(slot))
     }
 
-    pub fn commit(&mut self, owner: u32, id: DatatypeId) -> MpiResult<()> {
+    pub fn commit(&mut self, owner: LocalRank, id: DatatypeId) -> MpiResult<()> {
         if let DatatypeId::User(slot) = id
             && let Some(entry) = self.handles.get_mut(owner, slot)
         {
@@ -118,7 +119,7 @@ impl Types {
     }
 
     /// Fails unless the handle is one that may be freed.
-    pub fn check_derived(&self, owner: u32, id: DatatypeId) -> MpiResult<()> {
+    pub fn check_derived(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<()> {
         match self.get(owner, id)?.recipe().element() {
             Some(_) => Err(mpi_error!(Type, "the datatype is predefined")),
             None => Ok(()),
@@ -126,7 +127,7 @@ impl Types {
     }
 
     /// Operations in progress keep the type itself. A predefined one stays.
-    pub fn free(&mut self, owner: u32, id: DatatypeId) {
+    pub fn free(&mut self, owner: LocalRank, id: DatatypeId) {
         if let DatatypeId::User(slot) = id
             && self.handles.remove(owner, slot).is_some()
             && !self.names.is_empty()
@@ -135,7 +136,7 @@ impl Types {
         }
     }
 
-    pub fn name(&self, owner: u32, id: DatatypeId) -> MpiResult<&str> {
+    pub fn name(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<&str> {
         self.get(owner, id)?;
         Ok(match (self.names.get(&(owner, id)), id) {
             (Some(name), _) => name,
@@ -144,7 +145,7 @@ impl Types {
         })
     }
 
-    pub fn set_name(&mut self, owner: u32, id: DatatypeId, name: String) -> MpiResult<()> {
+    pub fn set_name(&mut self, owner: LocalRank, id: DatatypeId, name: String) -> MpiResult<()> {
         self.get(owner, id)?;
         self.names.insert((owner, id), name.into());
         Ok(())
@@ -180,7 +181,7 @@ fn no_such_op(id: OpId) -> MpiError {
 
 impl Ops {
     #[inline]
-    pub fn get(&self, owner: u32, id: OpId) -> MpiResult<Op> {
+    pub fn get(&self, owner: LocalRank, id: OpId) -> MpiResult<Op> {
         match id {
             OpId::Builtin(op) => Ok(Op::Builtin(op)),
             OpId::User(slot) => self.0.get(owner, slot).copied().ok_or_else(|| no_such_op(id)),
@@ -188,11 +189,11 @@ impl Ops {
         }
     }
 
-    pub fn create(&mut self, owner: u32, function: UserFunction, commutes: bool) -> MpiResult<OpId> {
+    pub fn create(&mut self, owner: LocalRank, function: UserFunction, commutes: bool) -> MpiResult<OpId> {
         Ok(OpId::User(self.0.insert(owner, Op::User { function, commutes })?))
     }
 
-    pub fn free(&mut self, owner: u32, id: OpId) -> MpiResult<()> {
+    pub fn free(&mut self, owner: LocalRank, id: OpId) -> MpiResult<()> {
         let OpId::User(slot) = id else { return Err(no_such_op(id)) };
         self.0.remove(owner, slot).map(drop).ok_or_else(|| no_such_op(id))
     }

@@ -1,9 +1,75 @@
 //! Point-to-point communication, and the requests that every nonblocking operation uses.
 
+mod blocking;
+mod endpoint;
 pub mod matching;
-pub mod partitioned;
-pub mod prefetch;
+mod partitioned;
+mod prefetch;
 pub mod probe;
 pub mod request;
+pub mod route;
 pub mod service;
 pub mod transfer;
+
+use std::ops::{Deref, DerefMut};
+
+use rustc_hash::FxHashMap;
+use throng_mpi_types::Address;
+
+pub use self::blocking::Blocked;
+pub use self::endpoint::{Endpoint, Phase};
+use self::matching::{Message, Messages};
+use self::partitioned::Channels;
+use self::probe::Probed;
+use self::request::Requests;
+use self::service::ServiceMessage;
+use crate::objects::table::Table;
+use crate::sched::{LocalRank, Scheduler};
+
+/// What waits in the time queue besides ranks.
+pub enum Event {
+    /// A message about to cross the contended network.
+    Departure(Box<Message>),
+    Service(Box<ServiceMessage>),
+}
+
+/// The state of this layer. It holds the scheduler, and derefs to it.
+pub struct P2p {
+    pub(crate) sched: Scheduler<Endpoint, Event>,
+    pub(crate) messages: Messages,
+    pub(crate) requests: Requests,
+    /// Messages taken by matched probes.
+    pub(crate) probed: Table<Probed>,
+    /// Each rank's buffer for buffered sends, and its size.
+    pub(crate) attached: FxHashMap<LocalRank, (Address, u64)>,
+    channels: Channels,
+}
+
+impl P2p {
+    pub(crate) fn new(sched: Scheduler<Endpoint, Event>) -> P2p {
+        P2p {
+            sched,
+            messages: Messages::default(),
+            requests: Requests::default(),
+            probed: Table::default(),
+            attached: FxHashMap::default(),
+            channels: Channels::default(),
+        }
+    }
+}
+
+impl Deref for P2p {
+    type Target = Scheduler<Endpoint, Event>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.sched
+    }
+}
+
+impl DerefMut for P2p {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.sched
+    }
+}

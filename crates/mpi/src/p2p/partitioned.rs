@@ -10,22 +10,32 @@ use throng_process::Memory;
 
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
-use crate::objects::comm::{Route, derive_context};
-use crate::objects::table::NONE;
+use crate::objects::comm::derive_context;
+use crate::p2p::P2p;
 use crate::p2p::matching::Pattern;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Operation, Work};
+use crate::p2p::route::Route;
 use crate::p2p::service::{Service, ServiceMessage};
-use crate::sim::Sim;
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
+use crate::slab::Key;
 
-/// A pair of requests has one number; with an end's local index it finds that end.
-type ChannelKey = (u64, u32);
+/// A pair of requests has one number; with an end's rank it finds that end.
+type ChannelKey = (u64, LocalRank);
 
 #[derive(Default)]
 pub struct Channels {
     /// How many requests each end has made for each route: the nth ones pair up.
-    made: FxHashMap<(u64, bool), u64>,
+    made: FxHashMap<(u64, End), u64>,
     senders: FxHashMap<ChannelKey, Sender>,
     receivers: FxHashMap<ChannelKey, Receiver>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum End {
+    Sender,
+    Receiver,
 }
 
 struct Sender {
@@ -44,7 +54,7 @@ struct Receiver {
     rounds: VecDeque<Round>,
     finished_rounds: u64,
     /// The request of the current start, until it is complete.
-    open: Option<u32>,
+    open: Option<RequestSlot>,
 }
 
 #[derive(Default)]
@@ -71,13 +81,12 @@ impl Round {
 }
 
 impl Channels {
-    /// `to` is the receiver's world rank.
-    fn open(&mut self, owner: u32, to: u32, envelope: Pattern, sends: bool) -> ChannelKey {
-        let route = [envelope.source, envelope.tag, to]
+    fn open(&mut self, owner: LocalRank, to: WorldRank, envelope: Pattern, end: End) -> ChannelKey {
+        let route = [envelope.source, envelope.tag, to.0]
             .into_iter()
             .map(u64::from)
             .fold(envelope.context, derive_context);
-        let made = self.made.entry((route, sends)).or_default();
+        let made = self.made.entry((route, end)).or_default();
         *made += 1;
         (derive_context(route, *made), owner)
     }
@@ -105,13 +114,13 @@ impl Operation for Reception {
         Ok(Status { source, tag, ..Status::of_bytes(bytes) })
     }
 
-    fn describe(&self, _: &Sim) -> String {
+    fn describe(&self, _: &crate::sim::Sim) -> String {
         format!("partitions from rank {} with tag {}", self.pattern.source, self.pattern.tag)
     }
 }
 
-impl Sim {
-    fn with_channel(&mut self, slot: u32, id: u64) -> u32 {
+impl P2p {
+    fn with_channel(&mut self, slot: RequestSlot, id: u64) -> RequestSlot {
         if let Work::Persistent { channel, .. } = &mut self.requests[slot].work {
             *channel = Some(id);
         }
@@ -124,10 +133,10 @@ impl Sim {
         route: Option<Route>,
         buffer: Buffer,
         parts: u32,
-    ) -> u32 {
+    ) -> RequestSlot {
         let Route { context, source, to, tag } =
-            route.unwrap_or(Route { context: 0, source: 0, to: NONE, tag: 0 });
-        let key = self.channels.open(self.current, to, Pattern { context, source, tag }, true);
+            route.unwrap_or(Route { context: 0, source: 0, to: WorldRank::NOBODY, tag: 0 });
+        let key = self.channels.open(self.current, to, Pattern { context, source, tag }, End::Sender);
         // Even an empty buffer sends one part, for the receiver to complete on.
         let ready = vec![true; parts.max(1) as usize];
         self.channels.senders.insert(key, Sender { route, buffer, ready, unready: 0, round: 0 });
@@ -150,13 +159,13 @@ impl Sim {
         pattern: Option<Pattern>,
         buffer: Buffer,
         parts: u32,
-    ) -> u32 {
+    ) -> RequestSlot {
         let Some(pattern) = pattern else {
             let slot =
                 self.persistent_request(comm, move |cx| Ok(cx.start_receive(comm, None, Buffer::default())));
             return self.with_channel(slot, 0);
         };
-        let key = self.channels.open(self.current, self.world_rank(), pattern, false);
+        let key = self.channels.open(self.current, self.world_rank(), pattern, End::Receiver);
         let receiver = self.channels.receivers.entry(key).or_default();
         (receiver.buffer, receiver.partitions) = (buffer, parts);
         let slot = self.persistent_request(comm, move |cx| {
@@ -176,7 +185,7 @@ impl Sim {
     }
 
     /// The channel behind a partitioned request, and the request of its current start or `NONE`.
-    fn channel_of(&self, id: RequestId) -> MpiResult<(ChannelKey, u32)> {
+    fn channel_of(&self, id: RequestId) -> MpiResult<(ChannelKey, RequestSlot)> {
         match self.request_slot(id)?.map(|slot| &self.requests[slot].work) {
             Some(&Work::Persistent { channel: Some(channel), active, .. }) => {
                 Ok(((channel, self.current), active))
@@ -187,12 +196,14 @@ impl Sim {
 
     pub(crate) fn mark_partition_ready(&mut self, id: RequestId, partition: i32) -> MpiResult<()> {
         match self.channel_of(id)? {
-            (_, NONE) => Err(mpi_error!(Request, "the partitioned request has not been started")),
+            (_, RequestSlot::NONE) => {
+                Err(mpi_error!(Request, "the partitioned request has not been started"))
+            }
             (key, active) => self.send_partition(key, active, partition),
         }
     }
 
-    fn send_partition(&mut self, key: ChannelKey, request: u32, partition: i32) -> MpiResult<()> {
+    fn send_partition(&mut self, key: ChannelKey, request: RequestSlot, partition: i32) -> MpiResult<()> {
         let sender = self.channels.senders.get_mut(&key);
         let sender =
             sender.ok_or_else(|| mpi_error!(Request, "invalid request: it is not a partitioned send"))?;
@@ -277,7 +288,7 @@ impl Cx {
             (here && round.count > 0).then(|| &round.data[start..end])
         });
         match data {
-            _ if active == NONE => {}
+            _ if active == RequestSlot::NONE => {}
             Some(data) => into.unpack(Memory::current(), data),
             None => {
                 self.poll_failed();

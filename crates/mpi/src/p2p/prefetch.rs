@@ -3,9 +3,12 @@
 use throng_base::cache::{prefetch, prefetch_bytes};
 use throng_mpi_types::{Ptr, RequestId};
 
-use crate::objects::table::NONE;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::Work;
-use crate::sim::Sim;
+use crate::sched::LocalRank;
+use crate::slab::Key;
 
 /// Up to this many ranks, all that they use stays in the cache.
 const FEW: usize = 256;
@@ -14,28 +17,29 @@ const NEAR: u32 = 16;
 const MOST_REQUESTS: usize = 32;
 const MOST_BYTES: usize = 1024;
 
-impl Sim {
+impl P2p {
     /// The running rank sends to `index`. The ranks after it will probably send to the ranks after `index`.
     #[inline(always)]
-    pub(crate) fn prefetch_receivers(&self, index: u32) {
-        if index.abs_diff(self.current) > NEAR {
+    pub(crate) fn prefetch_receivers(&self, index: LocalRank) {
+        if index.0.abs_diff(self.current.0) > NEAR {
             self.load_ranks_after(index);
         }
     }
 
     /// Each step reads only what an earlier call has loaded.
     #[inline(never)]
-    fn load_ranks_after(&self, index: u32) {
-        let Some([next, second, third]) = self.ranks.get(index as usize + 1..index as usize + 4) else {
+    fn load_ranks_after(&self, LocalRank(index): LocalRank) {
+        let Some([next, second, third]) = self.sched.ranks.all().get(index as usize + 1..index as usize + 4)
+        else {
             return;
         };
         prefetch(third);
-        if let Some(request) = second.posted.first() {
+        if let Some(request) = second.mpi.posted.first() {
             self.requests.prefetch(request);
         }
-        if next.awaited == 1 {
+        if next.thread.awaited == 1 {
             throng_process::prefetch(index + 1);
-            if let Some(request) = next.posted.first() {
+            if let Some(request) = next.mpi.posted.first() {
                 self.requests[request].receive().buffer.prefetch(MOST_BYTES);
             }
         }
@@ -44,30 +48,29 @@ impl Sim {
     /// The running rank is about to finish these requests: loads them, then their messages, then the data.
     #[inline(always)]
     pub(crate) fn prefetch_finishing(&self, handles: Ptr<RequestId>, count: usize) {
-        if self.ranks.len() > FEW {
+        if self.sched.ranks.all().len() > FEW {
             self.load_requests(handles, count.min(MOST_REQUESTS));
         }
     }
 
     #[inline(never)]
     fn load_requests(&self, handles: Ptr<RequestId>, count: usize) {
-        let slots = &mut [NONE; MOST_REQUESTS][..count];
-        for (at, slot) in slots.iter_mut().enumerate() {
+        let requests = &mut [RequestSlot::NONE; MOST_REQUESTS][..count];
+        for (at, slot) in requests.iter_mut().enumerate() {
             if let Ok(RequestId::User(request)) = handles.at(at) {
-                self.requests.prefetch(request);
-                *slot = request;
+                *slot = RequestSlot::new(request);
+                self.requests.prefetch(*slot);
             }
         }
-        for slot in slots.iter_mut() {
-            let Some(Work::Receive(receive)) = self.requests.get(*slot).map(|request| &request.work) else {
-                *slot = NONE;
-                continue;
-            };
-            self.messages.prefetch(receive.message);
-            receive.buffer.prefetch(MOST_BYTES);
-            *slot = receive.message;
+        let messages = &mut [MessageSlot::NONE; MOST_REQUESTS][..count];
+        for (request, message) in requests.iter().zip(messages.iter_mut()) {
+            if let Some(Work::Receive(receive)) = self.requests.get(*request).map(|request| &request.work) {
+                self.messages.prefetch(receive.message);
+                receive.buffer.prefetch(MOST_BYTES);
+                *message = receive.message;
+            }
         }
-        for message in slots.iter().filter_map(|slot| self.messages.get(*slot)) {
+        for message in messages.iter().filter_map(|slot| self.messages.get(*slot)) {
             prefetch_bytes(message.payload.as_ptr(), message.payload.len().min(MOST_BYTES));
         }
     }

@@ -4,34 +4,35 @@ use throng_base::Time;
 use throng_mpi_types::{CommId, MessageId, MpiResult, Status};
 
 use crate::cx::Cx;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::Pattern;
 use crate::p2p::request::Receipt;
 use crate::sched::rank::Wait;
-use crate::sim::Sim;
 
 /// A message that a matched probe took out of the queue.
 pub struct Probed {
-    pub message: u32,
+    pub message: MessageSlot,
     pub comm: CommId,
 }
 
 impl Cx {
     /// Waits for the message that a receive would take, and gives its slot.
-    pub(crate) fn probe(&mut self, pattern: Pattern) -> u32 {
-        self.rank_mut().matcher_mut().probe = pattern;
+    pub(crate) fn probe(&mut self, pattern: Pattern) -> MessageSlot {
+        self.rank_mut().mpi.matcher_mut().probe = pattern;
         let before = self.now();
         self.wait_in_time_order(Wait::Probe);
         let index = self.current;
         let slot = self.probe_candidate(index, pattern).expect("a probe is woken by its message");
         let (envelope, found) =
-            (self.messages[slot].envelope, std::mem::replace(&mut self.rank_mut().clock, before));
+            (self.messages[slot].envelope, std::mem::replace(&mut self.thread_mut().clock, before));
         self.observe_dependency(envelope.from, &envelope.trail, envelope.departure, found, true);
         self.advance_to(found);
         slot
     }
 
     /// The same message, if it has arrived by now.
-    pub(crate) fn try_probe(&mut self, pattern: Pattern) -> Option<u32> {
+    pub(crate) fn try_probe(&mut self, pattern: Pattern) -> Option<MessageSlot> {
         self.catch_up();
         let index = self.current;
         let found = self.probe_candidate(index, pattern);
@@ -43,14 +44,14 @@ impl Cx {
     }
 }
 
-impl Sim {
-    pub(crate) fn probed_status(&self, slot: u32) -> Status {
+impl P2p {
+    pub(crate) fn probed_status(&self, slot: MessageSlot) -> Status {
         let message = &self.messages[slot];
         Receipt::new(&message.envelope, message.payload.len() as u64, u64::MAX, Time::ZERO).status()
     }
 
     /// Hides a probed message from every other receive.
-    pub(crate) fn claim(&mut self, comm: CommId, message: u32) -> MpiResult<MessageId> {
+    pub(crate) fn claim(&mut self, comm: CommId, message: MessageSlot) -> MpiResult<MessageId> {
         self.unqueue_message(self.current, message);
         self.probed.insert(self.current, Probed { message, comm }).map(MessageId::User)
     }

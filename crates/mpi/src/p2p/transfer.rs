@@ -4,11 +4,13 @@ use throng_base::Time;
 use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
 
 use crate::objects::buffer::Buffer;
-use crate::objects::comm::Route;
-use crate::objects::table::NONE;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{Envelope, Pattern};
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Receive, Send, Work};
-use crate::sim::Sim;
+use crate::p2p::route::Route;
+use crate::slab::Key;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum SendMode {
@@ -18,7 +20,7 @@ pub enum SendMode {
     Buffered,
 }
 
-impl Sim {
+impl P2p {
     /// Sends for the running rank. The data is copied or delivered before this returns. Gives the request
     /// to wait for if the send is not done until its message is matched.
     #[inline(always)]
@@ -28,7 +30,7 @@ impl Sim {
         route: Route,
         buffer: &Buffer,
         mode: SendMode,
-    ) -> MpiResult<Option<u32>> {
+    ) -> MpiResult<Option<RequestSlot>> {
         if mode == SendMode::Buffered {
             self.check_attached_room(buffer.bytes())?;
         }
@@ -37,7 +39,7 @@ impl Sim {
 
     /// As `send` in the standard mode, for the one caller that is worth a copy of the whole path.
     #[inline(always)]
-    pub(crate) fn send_inline(&mut self, comm: CommId, route: Route, buffer: &Buffer) -> Option<u32> {
+    pub(crate) fn send_inline(&mut self, comm: CommId, route: Route, buffer: &Buffer) -> Option<RequestSlot> {
         buffer.with_bytes(
             #[inline(always)]
             |payload| self.launch(comm, route, payload, None, SendMode::Standard),
@@ -45,13 +47,19 @@ impl Sim {
     }
 
     #[inline(never)]
-    pub fn send_bytes(&mut self, comm: CommId, route: Route, payload: &[u8], mode: SendMode) -> Option<u32> {
+    pub fn send_bytes(
+        &mut self,
+        comm: CommId,
+        route: Route,
+        payload: &[u8],
+        mode: SendMode,
+    ) -> Option<RequestSlot> {
         self.launch(comm, route, payload, None, mode)
     }
 
     /// Sends a message that takes as long as one of `bytes` would, and holds just that number.
     #[inline(never)]
-    pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<u32> {
+    pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<RequestSlot> {
         self.launch(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
     }
 
@@ -63,16 +71,16 @@ impl Sim {
         payload: &[u8],
         size: Option<u64>,
         mode: SendMode,
-    ) -> Option<u32> {
+    ) -> Option<RequestSlot> {
         let Route { context, source, to, tag } = route;
         let bytes = size.unwrap_or(payload.len() as u64);
         let from = self.world_rank();
-        let cost = self.machine.message(from, to, bytes);
+        let cost = self.sched.machine.message(from.0, to.0, bytes);
         let rank = self.rank_mut();
-        rank.clock += cost.send_overhead;
-        rank.spins = 0;
-        let (departure, sequence, trail) = (rank.clock, rank.next_sequence(), rank.trail);
-        rank.clock += cost.send_tail;
+        rank.thread.clock += cost.send_overhead;
+        rank.thread.spins = 0;
+        let (departure, sequence, trail) = (rank.thread.clock, rank.next_sequence(), rank.trail);
+        rank.thread.clock += cost.send_tail;
         let waits = mode == SendMode::Synchronous || (cost.rendezvous && mode == SendMode::Standard);
         let request = waits.then(|| self.new_request(comm, self.last_send(route)));
         self.observe_send(to, bytes);
@@ -86,12 +94,12 @@ impl Sim {
             departure,
             arrival: departure + cost.flight,
             receive_overhead: cost.receive_overhead,
-            waiting_send: request.unwrap_or(NONE),
+            waiting_send: request.unwrap_or(RequestSlot::NONE),
             rendezvous: cost.rendezvous.into(),
             size_only: size.is_some().into(),
             trail,
         };
-        if self.machine.contended() {
+        if self.sched.machine.contended() {
             self.enter_network(&envelope, payload);
         } else {
             self.route(&envelope, payload);
@@ -110,7 +118,7 @@ impl Sim {
     }
 
     fn check_attached_room(&self, bytes: u64) -> MpiResult<()> {
-        match self.rank().settings.as_ref().and_then(|settings| settings.attached) {
+        match self.attached.get(&self.current).copied() {
             Some((_, room)) if bytes <= room => Ok(()),
             Some((_, room)) => {
                 Err(mpi_error!(Buffer, "the message has {bytes} bytes, the attached buffer {room}"))
@@ -127,7 +135,7 @@ impl Sim {
         route: Option<Route>,
         buffer: &Buffer,
         mode: SendMode,
-    ) -> MpiResult<u32> {
+    ) -> MpiResult<RequestSlot> {
         let Some(route) = route else {
             return Ok(self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO));
         };
@@ -139,15 +147,18 @@ impl Sim {
 
     /// A receive request of the running rank that is in no queue yet.
     #[inline(always)]
-    pub(crate) fn new_receive(&mut self, comm: CommId, pattern: Pattern, buffer: Buffer) -> u32 {
+    pub(crate) fn new_receive(&mut self, comm: CommId, pattern: Pattern, buffer: Buffer) -> RequestSlot {
         let rank = self.rank_mut();
-        let (order, posted) = (rank.next_sequence(), rank.clock);
-        self.new_request(comm, Work::Receive(Receive { pattern, buffer, order, posted, message: NONE }))
+        let (order, posted) = (rank.next_sequence(), rank.thread.clock);
+        self.new_request(
+            comm,
+            Work::Receive(Receive { pattern, buffer, order, posted, message: MessageSlot::NONE }),
+        )
     }
 
     /// Posts a receive for the running rank. No pattern is the null process.
     #[inline(always)]
-    pub fn start_receive(&mut self, comm: CommId, pattern: Option<Pattern>, buffer: Buffer) -> u32 {
+    pub fn start_receive(&mut self, comm: CommId, pattern: Option<Pattern>, buffer: Buffer) -> RequestSlot {
         let Some(pattern) = pattern else {
             return self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO);
         };

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::p2p::service::ServiceMessage;
+use crate::sched::WorldRank;
 
 /// Holders of a lock all hold it in one way.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,7 +31,7 @@ impl Hold {
 }
 
 pub struct Claim {
-    pub origin: u32,
+    pub origin: WorldRank,
     pub kind: Hold,
     pub ticket: u32,
 }
@@ -39,7 +40,7 @@ pub struct Claim {
 struct Queue {
     claims: VecDeque<Claim>,
     /// For each origin in `claims`, the orders that it sent without waiting for the lock.
-    held_back: FxHashMap<u32, Vec<ServiceMessage>>,
+    held_back: FxHashMap<WorldRank, Vec<ServiceMessage>>,
 }
 
 #[derive(Default)]
@@ -75,7 +76,7 @@ impl Lock {
     }
 
     /// Where this origin's orders must wait, if they must.
-    pub fn backlog(&mut self, origin: u32) -> Option<&mut Vec<ServiceMessage>> {
+    pub fn backlog(&mut self, origin: WorldRank) -> Option<&mut Vec<ServiceMessage>> {
         self.queue.as_mut()?.held_back.get_mut(&origin)
     }
 

@@ -14,7 +14,7 @@ mod target;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use throng_base::Time;
-use throng_mpi_types::{CommId, ErrhandlerId, MpiError, MpiResult, WinId, mpi_error};
+use throng_mpi_types::{CommId, MpiResult, WinId};
 
 pub use exposed::{Exposed, Flavor};
 pub use locks::Hold;
@@ -24,10 +24,14 @@ pub use segment::Segment;
 
 use crate::collective::Plan;
 use crate::cx::Cx;
+use crate::objects::errhandler::invalid_window;
 use crate::objects::group::Group;
 use crate::objects::info::Info;
-use crate::objects::table::{Slab, Table};
+use crate::objects::table::Table;
+use crate::p2p::request::RequestSlot;
+use crate::sched::LocalRank;
 use crate::sim::Sim;
+use crate::slab::Slab;
 
 /// One rank's part of a window.
 pub struct Window {
@@ -40,10 +44,10 @@ pub struct Window {
     /// By `Hold::lock`.
     locks: [locks::Lock; 2],
     /// From `MPI_Win_post` on: the request that is done when all origins have completed.
-    pub exposure: Option<u32>,
+    pub exposure: Option<RequestSlot>,
     /// When an order last changed this rank's memory.
     pub last_written: Time,
-    pub errhandler: ErrhandlerId,
+
     pub name: Box<str>,
     pub hints: Option<Box<Info>>,
 }
@@ -53,16 +57,8 @@ pub struct Rma {
     /// Boxed, because the program may keep pointers to a window's predefined attributes.
     windows: Table<Box<Window>>,
     /// By owner, the context and the slot of each of its windows. No list is empty.
-    open: FxHashMap<u32, SmallVec<[(u64, u32); 1]>>,
+    open: FxHashMap<LocalRank, SmallVec<[(u64, u32); 1]>>,
     unanswered: Slab<origin::Ticket>,
-}
-
-#[cold]
-fn invalid(id: WinId) -> MpiError {
-    match id {
-        WinId::Null => mpi_error!(Win, "invalid window: it is MPI_WIN_NULL"),
-        _ => mpi_error!(Win, "invalid window: it was freed, or never made"),
-    }
 }
 
 impl Sim {
@@ -73,7 +69,7 @@ impl Sim {
         exposed: Exposed,
         hints: Option<Box<Info>>,
     ) -> MpiResult<WinId> {
-        let (shared, _) = self.comm(comm)?;
+        let (shared, _) = self.objects.comm(comm)?;
         let (group, context) = (shared.local.clone(), shared.context);
         let window = Window {
             comm,
@@ -84,18 +80,19 @@ impl Sim {
             locks: Default::default(),
             exposure: None,
             last_written: Time::ZERO,
-            errhandler: ErrhandlerId::Null,
+
             name: Box::default(),
             hints,
         };
         let slot = self.rma.windows.insert(self.current, Box::new(window))?;
         self.rma.open.entry(self.current).or_default().push((context, slot));
+        self.objects.window_created(WinId::User(slot));
         Ok(WinId::User(slot))
     }
 
     pub fn window(&mut self, id: WinId) -> MpiResult<&mut Window> {
-        let WinId::User(slot) = id else { return Err(invalid(id)) };
-        self.rma.windows.get_mut(self.current, slot).map(Box::as_mut).ok_or_else(|| invalid(id))
+        let WinId::User(slot) = id else { return Err(invalid_window(id)) };
+        self.rma.windows.get_mut(self.current, slot).map(Box::as_mut).ok_or_else(|| invalid_window(id))
     }
 
     fn window_slot(&self, context: u64) -> u32 {
@@ -104,16 +101,16 @@ impl Sim {
     }
 
     pub fn remove_window(&mut self, id: WinId) -> MpiResult<()> {
-        let &mut Window { comm, context, errhandler, .. } = self.window(id)?;
+        let &mut Window { comm, context, .. } = self.window(id)?;
         let slot = self.window_slot(context);
-        let open = self.rma.open.entry(self.current).or_default();
+        let open = self.rma.open.entry(self.p2p.current).or_default();
         open.retain(|window| window.1 != slot);
         if open.is_empty() {
-            self.rma.open.remove(&self.current);
+            self.rma.open.remove(&self.p2p.current);
         }
         self.rma.windows.remove(self.current, slot);
-        self.release_errhandler(errhandler);
-        self.release_comm(comm);
+        self.objects.window_freed(id);
+        self.objects.release_comm(comm);
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ use super::{Action, Hold};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::group::Group;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Operation, Work};
 use crate::p2p::service::{Service, ServiceMessage};
 use crate::sched::rank::State;
@@ -41,7 +42,7 @@ pub enum AllLocks {
 pub struct Outcome {
     pub result: Option<Buffer>,
     /// Done when the result has come.
-    pub request: Option<u32>,
+    pub request: Option<RequestSlot>,
 }
 
 /// An order that awaits its answer.
@@ -74,7 +75,7 @@ struct Traffic {
 }
 
 struct Waiter {
-    request: u32,
+    request: RequestSlot,
     /// `None` for all.
     target: Option<u32>,
     completion: Completion,
@@ -121,7 +122,7 @@ impl Operation for Answers {
         let Some(failure) = cx.window(self.win).ok().and_then(|window| window.origin.failure.take()) else {
             return Ok(Status::of_bytes(0));
         };
-        cx.error_target = Some(ErrorTarget::Win(self.win));
+        cx.objects.error_target = Some(ErrorTarget::Win(self.win));
         Err(failure)
     }
 
@@ -136,7 +137,7 @@ impl Operation for Answers {
 
 impl Sim {
     /// An incomplete request for an answer from `target`.
-    pub fn rma_request(&mut self, win: WinId, target: Option<u32>) -> u32 {
+    pub fn rma_request(&mut self, win: WinId, target: Option<u32>) -> RequestSlot {
         self.new_request(CommId::Null, Work::Other(Box::new(Answers { win, target })))
     }
 
@@ -183,8 +184,9 @@ impl Sim {
         let ticket = self.rma.unanswered.insert(Ticket { win, target, outcome });
         let mut payload = encode(&Order { context, ticket, action }, bytes as usize);
         data.iter().for_each(|buffer| buffer.pack(&mut payload));
-        self.advance_to(now + self.machine.message(from, to, bytes).send_overhead);
-        self.rank_mut().spins = 0;
+        let sent = now + self.machine.message(from.0, to.0, bytes).send_overhead;
+        self.advance_to(sent);
+        self.thread_mut().spins = 0;
         if bytes > 0 {
             self.observe_send(to, bytes);
         }
@@ -195,8 +197,8 @@ impl Sim {
     pub(crate) fn serve_rma_answer(&mut self, message: &ServiceMessage) {
         let (Answer { ticket, refusal }, data) = decode(&message.payload);
         let Ticket { win, target, outcome } = self.rma.unanswered.remove(ticket);
-        if let Some(result) = outcome.result.as_ref().filter(|_| self.rank().state != State::Done) {
-            result.unpack(Memory::of(self.current), data);
+        if let Some(result) = outcome.result.as_ref().filter(|_| self.thread().state != State::Done) {
+            result.unpack(Memory::of(self.current.0), data);
         }
         let origin = &mut self.window(win).expect("a window outlives its orders").origin;
         if let Some(cause) = refusal {

@@ -9,6 +9,8 @@ use super::locks::{Claim, Lock};
 use super::protocol::{Answer, Order, decode, encode};
 use super::{Action, Exposed, Window};
 use crate::p2p::service::{Service, ServiceMessage};
+use crate::sched::WorldRank;
+use crate::sched::rank::State;
 use crate::sim::Sim;
 
 /// Reads or changes the target's memory, and appends what the origin is to get to `fetched`.
@@ -59,6 +61,13 @@ fn access(
 }
 
 impl Sim {
+    /// A rank that the time limit stopped keeps its memory for one-sided calls, unlike one that exited.
+    fn has_memory(&self) -> bool {
+        let rank = self.rank();
+        rank.thread.state != State::Done
+            || (rank.thread.call.is_some() && rank.thread.clock > self.recorder.pulse.time_limit)
+    }
+
     fn ordered_window(&mut self, context: u64) -> &mut Window {
         let slot = self.window_slot(context);
         self.rma.windows.get_mut(self.current, slot).expect("a window outlives its orders")
@@ -88,8 +97,14 @@ impl Sim {
         }
     }
 
-    fn carry_out(&mut self, origin: u32, Order { context, ticket, action }: Order, data: &[u8], now: Time) {
-        let memory = self.has_memory().then(|| Memory::of(self.current));
+    fn carry_out(
+        &mut self,
+        origin: WorldRank,
+        Order { context, ticket, action }: Order,
+        data: &[u8],
+        now: Time,
+    ) {
+        let memory = self.has_memory().then(|| Memory::of(self.current.0));
         let window = self.ordered_window(context);
         match action {
             Action::Lock(kind) if !window.locks[kind.lock()].claim(Claim { origin, kind, ticket }) => return,
@@ -111,7 +126,7 @@ impl Sim {
         }
     }
 
-    fn answer_order(&mut self, to: u32, payload: Vec<u8>, data_bytes: u64, now: Time) {
+    fn answer_order(&mut self, to: WorldRank, payload: Vec<u8>, data_bytes: u64, now: Time) {
         let from = self.world_rank();
         let time = self.service_arrival(from, to, data_bytes, now);
         if data_bytes > 0 {

@@ -5,39 +5,6 @@ use throng_mpi_types::Call;
 use throng_process::Hooks;
 
 use crate::cx::Cx;
-use crate::sim::Sim;
-
-/// A computation this long between two polls shows that the rank is not merely spinning.
-pub(super) const REAL_WORK: Time = Time::from_nanos(500);
-
-/// What the nth failed poll or clock read in a row costs. The step doubles every 256 spins, so a wait
-/// overshoots by under 1%; from a millisecond on it grows slowly, so that no loop exhausts the clock.
-fn spin_cost(spins: u32) -> Time {
-    const FIRST: Time = Time::from_nanos(50);
-    const DOUBLINGS: u32 = 14;
-    let doubled = FIRST * (1 << (spins / 256).min(DOUBLINGS));
-    doubled * u64::from(1 + spins.saturating_sub(DOUBLINGS * 256) / 1024).min(128)
-}
-
-/// The most time between two polls of a rank that is only spinning.
-pub(crate) fn longest_spin(spins: u32) -> Time {
-    spin_cost(spins) + REAL_WORK
-}
-
-impl Sim {
-    fn spin(&mut self) {
-        let rank = self.rank_mut();
-        rank.clock += spin_cost(rank.spins);
-        rank.spins = rank.spins.saturating_add(1);
-    }
-
-    /// Every call that answers "not yet" ends with this, so that a loop around it ends.
-    pub fn poll_failed(&mut self) {
-        self.observe_wait_until(self.now() + spin_cost(self.rank().spins));
-        self.spin();
-        self.livelock.poll_ended();
-    }
-}
 
 impl Cx {
     /// Charges the running rank for computation that it models instead of doing. The call ends with this.
@@ -50,15 +17,15 @@ impl Cx {
         self.share_the_core();
         if span > Time::ZERO {
             let rank = self.rank_mut();
-            rank.clock += span;
-            rank.spins = 0;
+            rank.thread.clock += span;
+            rank.thread.spins = 0;
         }
     }
 
     /// The first read after any progress is free, so that timing a message gives the model's exact figure.
     pub fn read_clock(&mut self) -> Time {
-        if self.rank().spins == 0 {
-            self.rank_mut().spins = 1;
+        if self.thread().spins == 0 {
+            self.thread_mut().spins = 1;
         } else {
             self.spin();
         }
@@ -97,7 +64,7 @@ pub(crate) fn hooks() -> Hooks {
         yield_now: || from_libc(&SLEEP, Cx::share_the_core),
         starts: || Cx::of_running_rank().into_iter().for_each(|mut cx| cx.start_burst()),
         ends: || {
-            if let Some(mut cx) = Cx::of_running_rank().filter(|cx| cx.rank().call.is_none()) {
+            if let Some(mut cx) = Cx::of_running_rank().filter(|cx| cx.thread().call.is_none()) {
                 cx.end_burst();
             }
         },

@@ -2,7 +2,7 @@
 
 use throng_base::Time;
 
-use super::clock::REAL_WORK;
+use crate::sched::livelock::REAL_WORK;
 use crate::sim::Sim;
 
 impl Sim {
@@ -23,9 +23,9 @@ impl Sim {
     fn charge_burst(&mut self, work: Time) {
         let span = self.span_of(work);
         let rank = self.rank_mut();
-        rank.clock += span;
+        rank.thread.clock += span;
         if span > REAL_WORK {
-            rank.spins = 0;
+            rank.thread.spins = 0;
         }
         self.observe_computation(span);
     }
@@ -34,6 +34,6 @@ impl Sim {
     #[inline(always)]
     pub(super) fn span_of(&mut self, work: Time) -> Time {
         self.samples.count(self.current, work);
-        self.machine.charged(self.world_rank(), self.now(), work)
+        self.machine.charged(self.world_rank().0, self.now(), work)
     }
 }

@@ -6,7 +6,10 @@ use std::fmt::Write;
 use serde::{Deserialize, Serialize};
 
 use crate::p2p::matching::{ANY, Pattern};
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Work};
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
 use crate::sim::Sim;
 
@@ -18,7 +21,7 @@ const BACKTRACES: usize = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Example {
-    rank: u32,
+    rank: WorldRank,
     text: String,
     backtrace: Option<String>,
 }
@@ -37,23 +40,23 @@ fn message_for(pattern: Pattern, in_world: bool) -> String {
 
 impl Sim {
     pub(crate) fn stuck_ranks(&self) -> Stuck {
-        let mut calls: BTreeMap<&str, (u64, Vec<u32>)> = BTreeMap::new();
-        for (index, rank) in (0..).zip(self.ranks.iter()).filter(|(_, rank)| rank.state != State::Done) {
-            let (count, examples) = calls.entry(rank.call_name()).or_default();
+        let mut calls: BTreeMap<&str, (u64, Vec<LocalRank>)> = BTreeMap::new();
+        for (index, rank) in self.ranks.iter().filter(|(_, rank)| rank.thread.state != State::Done) {
+            let (count, examples) = calls.entry(rank.thread.call_name()).or_default();
             *count += 1;
             if examples.len() < EXAMPLES {
                 examples.push(index);
             }
         }
-        let mut open: BTreeMap<u32, Vec<u32>> =
+        let mut open: BTreeMap<LocalRank, Vec<RequestSlot>> =
             calls.values().flat_map(|call| &call.1).map(|index| (*index, vec![])).collect();
         for (slot, request) in self.requests.iter().filter(|(_, request)| !request.complete) {
             open.entry(request.owner).and_modify(|slots| slots.push(slot));
         }
-        let example = |(position, index): (usize, u32)| Example {
+        let example = |(position, index): (usize, LocalRank)| Example {
             rank: self.share.world_rank(index),
             text: self.describe_wait(index, &open[&index]),
-            backtrace: if position == 0 { throng_process::backtrace(index) } else { None },
+            backtrace: if position == 0 { throng_process::backtrace(index.0) } else { None },
         };
         let described = calls.into_iter().map(|(call, (count, examples))| {
             (call.to_owned(), (count, examples.into_iter().enumerate().map(example).collect()))
@@ -61,11 +64,11 @@ impl Sim {
         Stuck(described.collect())
     }
 
-    fn describe_wait(&self, index: u32, open: &[u32]) -> String {
-        let rank = &self.ranks[index as usize];
-        let polls = rank.state == State::Blocked(Wait::Poll);
-        let mut wanted: Vec<String> = match (rank.state, &rank.matcher) {
-            (State::Blocked(Wait::Collective(slot)), _) => vec![self.collectives.describe(slot)],
+    fn describe_wait(&self, index: LocalRank, open: &[RequestSlot]) -> String {
+        let rank = &self.ranks[index];
+        let polls = rank.thread.state == State::Blocked(Wait::Poll);
+        let mut wanted: Vec<String> = match (rank.thread.state, &rank.mpi.matcher) {
+            (State::Blocked(Wait::Collective), _) => Vec::from_iter(self.collectives.describe_wait_of(index)),
             (State::Blocked(Wait::Probe), Some(matcher)) => vec![self.describe_pattern(matcher.probe)],
             _ => {
                 let awaited =
@@ -80,22 +83,22 @@ impl Sim {
         let wanted =
             if wanted.is_empty() { "something that never comes".into() } else { wanted.join(", and ") };
         let verb = if polls { "polls without end" } else { "waits" };
-        format!("{verb} in {} for {wanted} (at {})", rank.call_name(), rank.clock)
+        format!("{verb} in {} for {wanted} (at {})", rank.thread.call_name(), rank.thread.clock)
     }
 
     fn describe_pattern(&self, pattern: Pattern) -> String {
-        message_for(pattern, pattern.context == self.world.context)
+        message_for(pattern, pattern.context == self.objects.world.context)
     }
 
-    fn describe_request(&self, slot: u32) -> Option<String> {
+    fn describe_request(&self, slot: RequestSlot) -> Option<String> {
         Some(match &self.requests[slot].work {
             Work::Receive(receive) => self.describe_pattern(receive.pattern),
             Work::Send(send) => {
                 format!("rank {} to receive its message with tag {}", send.route.to, send.route.tag)
             }
-            Work::Collective(pending) => self.collectives.describe(pending.collective),
+
             Work::Generalized(_) => "a generalised request that it has not completed".into(),
-            Work::Other(operation) => operation.describe(self),
+            Work::Collective(operation) | Work::Other(operation) => operation.describe(self),
             Work::Report(_) => "an operation that nothing completes".into(),
             Work::Received(_) | Work::All { .. } | Work::Persistent { .. } => return None,
         })

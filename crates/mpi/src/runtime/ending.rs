@@ -1,15 +1,16 @@
 //! How ranks end, and how a run does.
 
-use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use throng_base::{exit, wall};
 use throng_process::Crash;
 
 use crate::cx::Cx;
-use crate::sched::rank::{Phase, State};
+use crate::p2p::Phase;
+use crate::sched::WorldRank;
+use crate::sched::ending::{Cause, Failure};
+use crate::sched::rank::State;
 use crate::sched::wire::Record;
 use crate::sim::Sim;
 
@@ -20,91 +21,7 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 
 static ALL_STOPPED: AtomicBool = AtomicBool::new(false);
 
-/// In order of precedence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Cause {
-    /// An error, an abort or a crash stopped the run.
-    Fatal,
-    Interrupted,
-    SimulatedLimit,
-    WallLimit,
-    /// A rank's process ended badly.
-    Exit,
-}
-
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Failure {
-    pub cause: Cause,
-    pub rank: u32,
-    pub status: i32,
-    pub text: String,
-}
-
-pub struct Ending {
-    pub unfinished: u32,
-    pub failure: Option<Failure>,
-    stopping: bool,
-    /// Whether the other instances know of the stop.
-    announced: bool,
-    grace_ends: Option<Duration>,
-}
-
-impl Ending {
-    pub fn new(ranks: u32) -> Ending {
-        Ending { unfinished: ranks, failure: None, stopping: false, announced: false, grace_ends: None }
-    }
-
-    #[inline]
-    pub fn stopping(&self) -> bool {
-        self.stopping
-    }
-
-    /// Another instance has told everyone to stop.
-    pub fn stop(&mut self) {
-        (self.stopping, self.announced) = (true, true);
-    }
-
-    fn note(&mut self, cause: Cause, rank: u32, status: i32, text: impl FnOnce() -> String) {
-        if self.failure.as_ref().is_none_or(|known| (cause, rank) < (known.cause, known.rank)) {
-            self.failure = Some(Failure { cause, rank, status, text: text() });
-        }
-        self.stopping |= !matches!(cause, Cause::Exit | Cause::SimulatedLimit);
-    }
-
-    /// Stops the run on every instance.
-    pub fn fail(&mut self, rank: u32, status: i32, text: String) {
-        self.note(Cause::Fatal, rank, status, || text);
-    }
-}
-
-/// For when the simulation's state cannot be trusted, or cannot be reached from this thread.
-pub fn exit_now(text: &str, status: i32) -> ! {
-    throng_process::flush_all();
-    throng_process::as_host(|| {
-        eprintln!("throng: {text}");
-        throng_transport::announce_abort(status);
-    });
-    throng_process::exit_instance(status)
-}
-
 impl Cx {
-    /// Ends the run because of the running rank's current call.
-    #[cold]
-    pub fn fatal(&mut self, cause: impl Display) -> ! {
-        self.abort(exit::FAILURE, cause)
-    }
-
-    #[cold]
-    pub fn abort(&mut self, status: i32, cause: impl Display) -> ! {
-        let rank = self.world_rank();
-        let mut text = format!("rank {rank}: {}: {cause}", self.rank().call_name());
-        if let Some(backtrace) = throng_process::backtrace(self.current) {
-            text = format!("{text}\n{}", backtrace.trim_end());
-        }
-        self.ending.fail(rank, status, text);
-        self.halt()
-    }
-
     /// The other ranks go on until they pass the limit too, or need one that has, so every run stops alike.
     #[cold]
     pub(crate) fn stop_at_time_limit(&mut self) -> ! {
@@ -113,13 +30,6 @@ impl Cx {
         self.retire();
         self.halt()
     }
-
-    /// Leaves the running rank for good, once the run has failed.
-    pub(crate) fn halt(&mut self) -> ! {
-        loop {
-            self.suspend();
-        }
-    }
 }
 
 impl Sim {
@@ -127,8 +37,8 @@ impl Sim {
     pub(crate) fn rank_exited(&mut self, status: i32) {
         self.retire();
         // As for a process, only the low byte counts.
-        let (me, rank, status) = (self.world_rank(), self.rank(), status & 0xff);
-        if rank.phase == Phase::Initialized {
+        let (me, status) = (self.world_rank(), status & 0xff);
+        if self.rank().mpi.phase == Phase::Initialized {
             let text = || format!("rank {me} ended with status {status} without calling MPI_Finalize");
             self.ending.note(Cause::Exit, me, if status == 0 { exit::FAILURE } else { status }, text);
             self.ending.grace_ends.get_or_insert_with(|| wall::now() + GRACE);
@@ -137,28 +47,23 @@ impl Sim {
         }
     }
 
-    /// A rank that the time limit stopped keeps its memory for one-sided calls, unlike one that exited.
-    pub(crate) fn has_memory(&self) -> bool {
-        let rank = self.rank();
-        rank.state != State::Done || (rank.call.is_some() && rank.clock > self.recorder.pulse.time_limit)
-    }
-
     /// The running rank will never run again.
     #[inline(always)]
     fn retire(&mut self) {
-        self.observe_end(self.current);
+        let index = self.current;
+        self.observe_end(index);
         self.ending.unfinished -= 1;
         self.livelock.expect(throng_base::Time::ZERO);
-        self.rank_mut().state = State::Done;
-        if self.rank().matcher.is_some() {
-            self.note_change(self.current);
+        self.thread_mut().state = State::Done;
+        if self.rank().mpi.matcher.is_some() {
+            self.note_change(index);
         }
     }
 
     /// Ctrl-C or the wall limit found the running rank deep in a computation.
     #[cold]
     pub(crate) fn rank_cut_off(&mut self) {
-        if self.rank().call.is_none() {
+        if self.thread().call.is_none() {
             self.end_burst();
         }
         self.pulse();
@@ -167,16 +72,20 @@ impl Sim {
     #[cold]
     pub(crate) fn rank_crashed(&mut self, crash: &Crash) {
         let me = self.world_rank();
-        let place = self.rank().call.map(|call| format!(" in {}", call.name)).unwrap_or_default();
+        let place = self.thread().call.map(|call| format!(" in {}", call.name)).unwrap_or_default();
         self.ending.fail(me, exit::CRASH, format!("rank {me} crashed{place}: {crash}"));
     }
 
     /// Looks at what can end a run from outside.
     pub(crate) fn pulse(&mut self) {
-        let simulated =
-            self.ranks.get(self.current as usize).map_or(self.time_queue.floor(), |rank| rank.clock);
-        let late = self.recorder.pulse.beat(simulated, (self.share.count - self.ending.unfinished).into());
-        let (rank, ending) = (self.share.first, &mut self.ending);
+        let simulated = self
+            .ranks
+            .all()
+            .get(self.current.0 as usize)
+            .map_or(self.time_queue.floor(), |rank| rank.thread.clock);
+        let finished = self.share.count - self.ending.unfinished;
+        let late = self.recorder.pulse.beat(simulated, finished.into());
+        let (rank, ending) = (WorldRank(self.share.first), &mut self.ending);
         if throng_process::interrupted() {
             ending.note(Cause::Interrupted, rank, exit::INTERRUPTED, String::new);
         } else if late {

@@ -4,9 +4,10 @@ use throng_base::{Time, exit};
 use throng_mpi_types::{Call, ErrorCode, ErrorTarget, MpiError, MpiResult};
 
 use crate::cx::Cx;
-use crate::sched::rank::Phase;
+use crate::p2p::Phase;
+use crate::runtime::any_thread;
 
-/// The standard makes these safe on any thread. They read only a rank's phase and thread level.
+/// The standard makes these safe on any thread. They are the functions of `api/any_thread.rs`.
 const ON_ANY_THREAD: [&str; 6] = [
     "MPI_Initialized",
     "MPI_Finalized",
@@ -39,15 +40,15 @@ pub fn enter(
 #[inline(never)]
 fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     let Some(mut cx) = Cx::of_running_rank() else { return (outside_a_rank(call), NESTED) };
-    if cx.rank().call.is_some() {
+    if cx.thread().call.is_some() {
         return (cx, NESTED);
     }
     cx.end_burst();
     cx.observe_entry(call, site);
     let rank = cx.rank_mut();
-    rank.call = Some(call);
-    let entered = rank.clock.min(Time::from_picos(NESTED.picos() - 1));
-    if rank.phase != Phase::Initialized && call.needs_init {
+    rank.thread.call = Some(call);
+    let entered = rank.thread.clock.min(Time::from_picos(NESTED.picos() - 1));
+    if rank.mpi.phase != Phase::Initialized && call.needs_init {
         require_session(&mut cx);
     }
     (cx, entered)
@@ -61,7 +62,7 @@ impl Cx {
             if self.now() > self.recorder.pulse.time_limit {
                 self.stop_at_time_limit();
             }
-            self.rank_mut().call = None;
+            self.thread_mut().call = None;
             self.start_burst();
         }
     }
@@ -73,16 +74,15 @@ fn failed(cx: &mut Cx, call: &'static Call, on_error: ErrorTarget, error: MpiErr
     if !throng_process::on_rank_thread() {
         return error.code();
     }
-    let target = cx.error_target.take().unwrap_or(on_error);
+    let target = cx.objects.error_target.take().unwrap_or(on_error);
     crate::objects::errhandler::raise(cx, call, target, error)
 }
 
 #[cold]
 #[inline(never)]
 fn require_session(cx: &mut Cx) {
-    let rank = cx.rank();
-    if rank.settings.as_ref().is_none_or(|settings| settings.sessions == 0) {
-        let when = if rank.phase == Phase::Fresh { "before MPI_Init" } else { "after MPI_Finalize" };
+    if !cx.objects.has_session() {
+        let when = if cx.rank().mpi.phase == Phase::Fresh { "before MPI_Init" } else { "after MPI_Finalize" };
         cx.fatal(format_args!("called {when}"));
     }
 }
@@ -90,21 +90,22 @@ fn require_session(cx: &mut Cx) {
 #[cold]
 #[inline(never)]
 fn outside_a_rank(call: &Call) -> Cx {
-    // SAFETY: the context is returned only for the calls in `ON_ANY_THREAD`; otherwise it gives the
-    // running rank's number, which stays the same while that rank's threads run.
-    let who = match unsafe { Cx::for_other_thread() } {
-        Some(cx) if ON_ANY_THREAD.contains(&call.name) => return cx,
-        Some(cx) => format!(
-            "rank {}: {}: called from a thread other than the rank's main thread; \
-             Throng provides MPI_THREAD_FUNNELED",
-            cx.world_rank(),
-            call.name
-        ),
-        None => format!(
+    let who = if !any_thread::is_set_up() {
+        format!(
             "{} was called outside a rank: libthrong.so must be linked to the executable or preloaded \
              (as `throng run` does), not loaded later",
             call.name
-        ),
+        )
+    } else if ON_ANY_THREAD.contains(&call.name) {
+        // SAFETY: these functions cannot use their context, and `enter` does not use that of a `NESTED` call
+        // on another thread.
+        return unsafe { Cx::unusable() };
+    } else {
+        format!(
+            "{}{}: called from a thread other than the rank's main thread; Throng provides MPI_THREAD_FUNNELED",
+            any_thread::running_rank().map(|rank| format!("rank {rank}: ")).unwrap_or_default(),
+            call.name
+        )
     };
-    crate::runtime::ending::exit_now(&who, exit::FAILURE)
+    crate::sched::ending::exit_now(&who, exit::FAILURE)
 }

@@ -4,6 +4,8 @@ use rustc_hash::FxHashMap;
 use throng_base::{Address, Time};
 use throng_mpi_types::{MpiResult, mpi_error};
 
+use crate::sched::LocalRank;
+
 /// Allocations that the ranks of an instance share.
 #[derive(Default)]
 pub(crate) struct SharedBlocks {
@@ -61,7 +63,7 @@ pub(crate) struct Samples {
     /// The work of each finished run, in rising order.
     timed: FxHashMap<String, Vec<Time>>,
     /// The regions that each rank is in, outermost first.
-    open: FxHashMap<u32, Vec<OpenRegion>>,
+    open: FxHashMap<LocalRank, Vec<OpenRegion>>,
 }
 
 struct OpenRegion {
@@ -78,7 +80,7 @@ impl Samples {
     }
 
     /// `communication` is a figure that changes whenever the rank communicates.
-    pub fn begin(&mut self, rank: u32, name: String, communication: u64) -> MpiResult<()> {
+    pub fn begin(&mut self, rank: LocalRank, name: String, communication: u64) -> MpiResult<()> {
         let open = self.open.entry(rank).or_default();
         if open.iter().any(|region| region.name == name) {
             return Err(mpi_error!(Other, "the region `{name}` was left without throng_sample_end"));
@@ -89,18 +91,18 @@ impl Samples {
 
     /// Notes work before any node's speed or noise has applied, so that it can be charged on another.
     #[inline(always)]
-    pub fn count(&mut self, rank: u32, work: Time) {
+    pub fn count(&mut self, rank: LocalRank, work: Time) {
         if !self.open.is_empty() {
             self.count_in_regions(rank, work);
         }
     }
 
     #[cold]
-    fn count_in_regions(&mut self, rank: u32, work: Time) {
+    fn count_in_regions(&mut self, rank: LocalRank, work: Time) {
         self.open.get_mut(&rank).into_iter().flatten().for_each(|region| region.work += work);
     }
 
-    pub fn end(&mut self, rank: u32, name: String, communication: u64) -> MpiResult<()> {
+    pub fn end(&mut self, rank: LocalRank, name: String, communication: u64) -> MpiResult<()> {
         let open = self.open.get_mut(&rank);
         let Some(region) = open.and_then(|open| open.pop_if(|region| region.name == name)) else {
             return Err(mpi_error!(Other, "`{name}` is not the region that this rank began last"));

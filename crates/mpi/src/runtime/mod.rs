@@ -1,8 +1,10 @@
 //! The life of an instance and of each call: starting, entering and leaving, clocks and endings.
 
+pub mod any_thread;
 pub mod clock;
 pub mod computation;
 pub mod deadlock;
+pub mod dispatch;
 pub mod ending;
 pub mod entry;
 pub mod marks;

@@ -12,9 +12,12 @@ use throng_report::{Ending, Facts, Recorder};
 use throng_transport::Exchange;
 
 use crate::cx::Cx;
+use crate::p2p::Endpoint;
 use crate::runtime::deadlock::Stuck;
-use crate::runtime::ending::{Cause, Failure, exit_now};
 use crate::runtime::memory;
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
+use crate::sched::ending::{Cause, Failure, exit_now};
 use crate::sched::placement::Share;
 use crate::sched::rank::{Rank, State};
 use crate::sim::Sim;
@@ -53,8 +56,9 @@ pub fn run(program: Program) -> i32 {
     if !exchange.prints_with_first() {
         throng_process::start_relay();
     }
+    super::any_thread::set_up(share);
     let mut cx = Cx::install(Sim::new(share, machine, recorder, exchange));
-    cx.arguments.clone_from(&arguments);
+    cx.objects.arguments.clone_from(&arguments);
     cx.schedule();
     cx.conclude(&options, &arguments)
 }
@@ -66,7 +70,7 @@ fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T
 
 /// Why `ranks` ranks cannot fit in `free` bytes, if they cannot.
 fn memory_refusal(ranks: u64, process_bytes: u64, free: Option<u64>) -> Option<String> {
-    memory::refusal(ranks, size_of::<Rank>() as u64 + process_bytes, free?)
+    memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64 + process_bytes, free?)
 }
 
 fn prepare(
@@ -126,7 +130,7 @@ fn agree_to_start(exchange: &mut Exchange, share: &Share, mine: Option<String>) 
 struct Outcome {
     failure: Option<Failure>,
     stuck: Stuck,
-    left_open: Option<(u32, String)>,
+    left_open: Option<(WorldRank, String)>,
 }
 
 /// The status, the report's word for it, and what to tell the user.
@@ -164,15 +168,15 @@ impl Sim {
         self.recorder.pulse.stop();
         throng_process::cutoff::cancel();
         throng_process::flush_all();
-        let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping();
+        let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping;
         let stuck = if deadlocked { self.stuck_ranks() } else { Stuck::default() };
         let mine =
             Outcome { failure: self.ending.failure.take(), stuck, left_open: self.collectives.left_open() };
         let (mut status, ending, text) =
             verdict(all_gather(&mut self.wire.exchange, &mine), self.share.ranks);
         if self.ending.unfinished > 0 {
-            for index in 0..self.share.count {
-                if self.ranks[index as usize].state != State::Done {
+            for index in (0..self.share.count).map(LocalRank) {
+                if self.ranks[index].thread.state != State::Done {
                     self.observe_end(index);
                 }
             }
@@ -183,7 +187,9 @@ impl Sim {
         }
         let (command, machine) = (arguments.to_vec(), self.machine.describe());
         let facts = Facts { command, ranks, instances, machine, ending, exit_status: status };
-        if let Err(error) = self.recorder.conclude(&options.report, facts, &mut self.wire.exchange) {
+        if let Err(error) =
+            self.p2p.sched.recorder.conclude(&options.report, facts, &mut self.p2p.sched.wire.exchange)
+        {
             eprintln!("throng: {error}");
             status = if status == 0 { exit::FAILURE } else { status };
         }

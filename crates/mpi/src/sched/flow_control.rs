@@ -1,9 +1,7 @@
 //! Keeps a rank that never blocks from holding the core or filling memory.
 
-use crate::cx::Cx;
-use crate::sched::rank::Wait;
+use super::Scheduler;
 use crate::sched::wire::Record;
-use crate::sim::Sim;
 
 /// What a message or a collective costs in memory beside its payload.
 pub const BOOKKEEPING: u64 = 256;
@@ -34,7 +32,17 @@ impl Budget {
     /// Counts a call that holds no memory. True when the turn is over.
     pub fn spend_call(&mut self) -> bool {
         self.spend(0);
+        self.is_spent()
+    }
+
+    #[inline(always)]
+    pub fn is_spent(&self) -> bool {
         self.spent > TURN
+    }
+
+    /// Whether this instance, or another, holds too much.
+    pub fn is_crowded(&self) -> bool {
+        self.held > CROWDED || self.crowded_peers > 0
     }
 
     #[inline]
@@ -52,32 +60,12 @@ impl Budget {
     }
 }
 
-impl Sim {
+impl<Mpi, Event> Scheduler<Mpi, Event> {
     /// Tells the other instances when this one becomes crowded, or stops being so.
     pub(crate) fn announce_crowding(&mut self) {
         let crowded = self.budget.held > CROWDED;
         if std::mem::replace(&mut self.budget.announced, crowded) != crowded {
             self.wire.post_to_others(if crowded { Record::Crowded } else { Record::Relieved });
         }
-    }
-}
-
-impl Cx {
-    /// Comes before each send. It never changes a result or a virtual time.
-    #[inline(always)]
-    pub fn respect_budget(&mut self) {
-        if self.budget.spent > TURN {
-            self.end_turn();
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn end_turn(&mut self) {
-        if self.budget.held > CROWDED || self.budget.crowded_peers > 0 {
-            // Receivers that use wildcards make room only as the safe time moves.
-            self.wait_for_own_clock(Wait::Budget);
-        }
-        self.give_way();
     }
 }

@@ -4,10 +4,29 @@ use std::time::Duration;
 
 use throng_base::{Time, wall};
 
+use super::Scheduler;
+
 /// Windows without progress before the host's clock is consulted at all.
 const SUSPICIOUS: u32 = 1000;
 /// A polling loop may have a time-out, so it gets this long to reach it.
 const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A computation this long between two polls shows that the rank is not merely spinning.
+pub const REAL_WORK: Time = Time::from_nanos(500);
+
+/// What the nth failed poll or clock read in a row costs. The step doubles every 256 spins, so a wait
+/// overshoots by under 1%; from a millisecond on it grows slowly, so that no loop exhausts the clock.
+pub fn spin_cost(spins: u32) -> Time {
+    const FIRST: Time = Time::from_nanos(50);
+    const DOUBLINGS: u32 = 14;
+    let doubled = FIRST * (1 << (spins / 256).min(DOUBLINGS));
+    doubled * u64::from(1 + spins.saturating_sub(DOUBLINGS * 256) / 1024).min(128)
+}
+
+/// The most time between two polls of a rank that is only spinning.
+pub(crate) fn longest_spin(spins: u32) -> Time {
+    spin_cost(spins) + REAL_WORK
+}
 
 #[derive(Default)]
 pub struct Livelock {
@@ -63,5 +82,20 @@ impl Livelock {
             let watched = wall::now() - watch.since;
             !self.progressed && watched > PATIENCE && watch.between_polls * 2 < watched
         })
+    }
+}
+
+impl<Mpi, Event> Scheduler<Mpi, Event> {
+    pub(crate) fn spin(&mut self) {
+        let rank = self.rank_mut();
+        rank.thread.clock += spin_cost(rank.thread.spins);
+        rank.thread.spins = rank.thread.spins.saturating_add(1);
+    }
+
+    /// Every call that answers "not yet" ends with this, so that a loop around it ends.
+    pub fn poll_failed(&mut self) {
+        self.observe_wait_until(self.now() + spin_cost(self.thread().spins));
+        self.spin();
+        self.livelock.poll_ended();
     }
 }

@@ -4,15 +4,18 @@ use throng_base::Time;
 use throng_mpi_types::Call;
 use throng_report::{Dependency, Origin, Recorder, Subject, Trail};
 
-use crate::sim::Sim;
+use super::Scheduler;
 
-impl Sim {
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
+
+impl<Mpi, Event> Scheduler<Mpi, Event> {
     #[inline(always)]
     fn observed(&mut self) -> (&mut Recorder, Subject<'_>) {
         let (me, rank) = (self.world_rank(), self.ranks.running_mut());
         (
             &mut self.recorder,
-            Subject { rank: me, clock: rank.clock, tally: &mut rank.tally, trail: &mut rank.trail },
+            Subject { rank: me.0, clock: rank.thread.clock, tally: &mut rank.tally, trail: &mut rank.trail },
         )
     }
 
@@ -41,8 +44,8 @@ impl Sim {
     }
 
     #[inline(always)]
-    pub fn observe_send(&mut self, to: u32, bytes: u64) {
-        self.recorder.sent(self.world_rank(), to, bytes);
+    pub fn observe_send(&mut self, to: WorldRank, bytes: u64) {
+        self.recorder.sent(self.world_rank().0, to.0, bytes);
     }
 
     /// The running rank is about to move its clock to `arrival`, because of what `from` did at `departure`.
@@ -50,18 +53,18 @@ impl Sim {
     #[inline(always)]
     pub(crate) fn observe_dependency(
         &mut self,
-        from: u32,
+        from: WorldRank,
         trail: &Trail,
         departure: Time,
         arrival: Time,
         expected: bool,
     ) {
         // A rank that polls has passed the arrival by the time it notices, but was held up all the same.
-        let (clock, spins) = (self.rank().clock, self.rank().spins);
-        let noticed_late = || spins > 0 && arrival + crate::runtime::clock::longest_spin(spins) > clock;
+        let (clock, spins) = (self.thread().clock, self.thread().spins);
+        let noticed_late = || spins > 0 && arrival + super::livelock::longest_spin(spins) > clock;
         let held_up = expected && (arrival > clock || noticed_late());
         let (recorder, subject) = self.observed();
-        recorder.depended(subject, Dependency { from, trail, departure, arrival, held_up });
+        recorder.depended(subject, Dependency { from: from.0, trail, departure, arrival, held_up });
     }
 
     /// The running rank can do nothing before `until`: a poll has failed, or its receiver is not ready.
@@ -73,14 +76,14 @@ impl Sim {
         }
     }
 
-    pub(crate) fn observe_end(&mut self, index: u32) {
-        let (me, rank) = (self.share.world_rank(index), &mut self.ranks[index as usize]);
-        if let Some(bytes) = throng_process::heap::peak(index) {
-            self.recorder.heap_peak(me, bytes);
+    pub(crate) fn observe_end(&mut self, index: LocalRank) {
+        let (me, rank) = (self.share.world_rank(index), &mut self.ranks[index]);
+        if let Some(bytes) = throng_process::heap::peak(index.0) {
+            self.recorder.heap_peak(me.0, bytes);
         }
         self.recorder.finished(Subject {
-            rank: me,
-            clock: rank.clock,
+            rank: me.0,
+            clock: rank.thread.clock,
             tally: &mut rank.tally,
             trail: &mut rank.trail,
         });

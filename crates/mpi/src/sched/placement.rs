@@ -2,6 +2,9 @@
 
 use throng_options::Placement;
 
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
+
 /// This instance's share of the world: `count` ranks, `stride` apart from `first`.
 #[derive(Clone, Copy)]
 pub struct Share {
@@ -25,22 +28,22 @@ impl Share {
     }
 
     #[inline]
-    pub fn world_rank(&self, index: u32) -> u32 {
-        self.first + index * self.stride
+    pub fn world_rank(&self, index: LocalRank) -> WorldRank {
+        WorldRank(self.first + index.0 * self.stride)
     }
 
-    /// The rank's local index, if it runs here.
+    /// The rank's local number, if it runs here.
     #[inline]
-    pub fn index_of(&self, rank: u32) -> Option<u32> {
+    pub fn index_of(&self, WorldRank(rank): WorldRank) -> Option<LocalRank> {
         if self.stride == 1 {
-            Some(rank.wrapping_sub(self.first)).filter(|index| *index < self.count)
+            Some(rank.wrapping_sub(self.first)).filter(|index| *index < self.count).map(LocalRank)
         } else {
-            (rank % self.stride == self.first).then(|| rank / self.stride)
+            (rank % self.stride == self.first).then(|| LocalRank(rank / self.stride))
         }
     }
 
     #[inline]
-    pub fn instance_of(&self, rank: u32) -> u32 {
+    pub fn instance_of(&self, WorldRank(rank): WorldRank) -> u32 {
         if self.stride == 1 {
             (u64::from(rank) * u64::from(self.instances) / u64::from(self.ranks)) as u32
         } else {
@@ -62,7 +65,8 @@ mod tests {
                 let shares: Vec<_> =
                     (0..instances).map(|at| Share::new(ranks, at, instances, placement)).collect();
                 assert_eq!(shares.iter().map(|share| share.count).sum::<u32>(), ranks);
-                for (rank, share) in (0..ranks).flat_map(|rank| shares.iter().map(move |share| (rank, share)))
+                for (rank, share) in
+                    (0..ranks).map(WorldRank).flat_map(|rank| shares.iter().map(move |share| (rank, share)))
                 {
                     let here = (share.instance_of(rank) == share.instance).then_some(rank);
                     assert_eq!(share.index_of(rank).map(|index| share.world_rank(index)), here);

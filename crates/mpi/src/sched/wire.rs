@@ -3,10 +3,7 @@
 use std::time::Duration;
 
 use throng_base::wall;
-use throng_transport::{Batch, Exchange};
-
-use crate::p2p::matching::Envelope;
-use crate::sim::Sim;
+use throng_transport::Exchange;
 
 /// How long a record may wait for others to share its batch.
 const LINGER: Duration = Duration::from_micros(50);
@@ -41,6 +38,11 @@ impl Record {
         Record::Stop,
         Record::Output,
     ];
+
+    /// A record's kind, and the bytes after it.
+    pub fn split(record: &[u8]) -> (Record, &[u8]) {
+        (Record::ALL[usize::from(record[0])], &record[1..])
+    }
 }
 
 pub struct Wire {
@@ -114,31 +116,4 @@ impl Wire {
 pub fn split_head<T: bytemuck::Pod>(bytes: &[u8]) -> (T, &[u8]) {
     let (head, body) = bytes.split_at(size_of::<T>());
     (bytemuck::pod_read_unaligned(head), body)
-}
-
-impl Sim {
-    pub(crate) fn accept(&mut self, batch: Batch) {
-        for record in batch.records() {
-            let bytes = &record[1..];
-            match Record::ALL[usize::from(record[0])] {
-                Record::Message => {
-                    let (envelope, payload) = split_head::<Envelope>(bytes);
-                    self.route(&envelope, payload);
-                }
-                Record::Departure => {
-                    let (envelope, payload) = split_head::<Envelope>(bytes);
-                    self.enter_network(&envelope, payload);
-                }
-                Record::Acknowledgement => self.acknowledge(split_head(bytes).0),
-                Record::CollectivePart => self.accept_collective_part(bytes),
-                Record::Service => self.accept_service(bytes),
-                Record::Crowded => self.budget.peer_announced(true),
-                Record::Relieved => self.budget.peer_announced(false),
-                Record::Stop => self.ending.stop(),
-                Record::Output => throng_process::print_relayed(batch.from(), bytes),
-            }
-        }
-        self.wire.exchange.recycle(batch);
-        self.announce_crowding();
-    }
 }

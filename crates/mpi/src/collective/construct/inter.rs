@@ -7,11 +7,12 @@ use throng_mpi_types::{CommId, MpiResult, Peer, Tag, mpi_error};
 
 use crate::collective::Participation;
 use crate::cx::Cx;
-use crate::objects::comm::{Communicator, Route, derive_context};
+use crate::objects::Objects;
+use crate::objects::comm::{Communicator, derive_context};
 use crate::objects::group::Group;
 use crate::p2p::matching::Pattern;
+use crate::p2p::route::Route;
 use crate::p2p::transfer::SendMode;
-use crate::sim::Sim;
 
 /// Keeps the leaders' messages from the program's receives. No collective has this number.
 const BETWEEN_LEADERS: u64 = u64::MAX;
@@ -19,7 +20,7 @@ const BETWEEN_LEADERS: u64 = u64::MAX;
 /// What a leader tells the other: its group, and its half of the new context.
 type Introduction = (Group, u64);
 
-impl Sim {
+impl Objects {
     pub fn check_disjoint(&mut self, local: &Group, remote: &Group) -> MpiResult<()> {
         if self.groups.algebra.difference(local, remote) == *local {
             return Ok(());
@@ -38,7 +39,8 @@ impl Cx {
         other: i32,
         tag: Tag,
     ) -> MpiResult<Vec<u8>> {
-        let route = self.route_to(bridge, Peer::Rank(other), tag)?.expect("a rank is not the null process");
+        let route =
+            self.objects.route_to(bridge, Peer::Rank(other), tag)?.expect("a rank is not the null process");
         if route.to == self.world_rank() {
             return Err(mpi_error!(Rank, "the remote leader is the local leader itself"));
         }
@@ -74,18 +76,18 @@ impl Cx {
             |sim, rows| {
                 let (remote, theirs): Introduction = postcard::from_bytes(rows.of(leader))
                     .map_err(|_| mpi_error!(Other, "the local leader could not reach the remote one"))?;
-                sim.check_disjoint(&participation.participants.group, &remote)?;
+                sim.objects.check_disjoint(&participation.participants.group, &remote)?;
                 let context = derive_context(participation.id.min(theirs), participation.id.max(theirs));
                 MpiResult::Ok(Communicator::inter(context, participation.participants.group.clone(), remote))
             },
         );
         heard?;
-        let made = self.add_comm((*made).clone()?, participation.member)?;
-        self.inherit(comm, made)
+        let made = self.objects.add_comm((*made).clone()?, participation.member)?;
+        self.objects.inherit(comm, made)
     }
 
     pub fn merge(&mut self, comm: CommId, high: bool) -> MpiResult<CommId> {
-        let (shared, _) = self.comm(comm)?;
+        let (shared, _) = self.objects.comm(comm)?;
         let boundary = shared.local_offset.max(shared.peer_range().start);
         let participation = self.next_collective(comm)?;
         let merged = self.agree(&participation, CollectiveKind::Allreduce, &[high.into()], |_, rows| {
@@ -101,7 +103,7 @@ impl Cx {
         });
         let merged: Rc<Communicator> = (*merged).clone()?;
         let rank = merged.local.member_of(self.world_rank()).expect("both groups are merged");
-        let made = self.add_comm(merged, rank)?;
-        self.inherit(comm, made)
+        let made = self.objects.add_comm(merged, rank)?;
+        self.objects.inherit(comm, made)
     }
 }

@@ -3,7 +3,6 @@
 mod inter;
 mod split;
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 
 use throng_mpi_types::{CommId, ErrhandlerId, ErrorTarget, MpiResult, mpi_error};
@@ -12,20 +11,10 @@ use crate::collective::Plan;
 use crate::cx::Cx;
 use crate::objects::comm::{Communicator, derive_context};
 use crate::objects::group::Group;
-use crate::objects::shared_values::SharedValues;
-use crate::sim::Sim;
 
-/// By context and the first world rank of the local group, which tells an intercommunicator's sides apart.
-pub type Communicators = SharedValues<(u64, u32), Communicator>;
+use crate::objects::Objects;
 
-/// The same on every instance.
-pub fn digest(value: &impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
-}
-
-impl Sim {
+impl Objects {
     /// Gives the running rank a handle on the communicator, or the null handle if it is not in `local`.
     fn enrol(
         &mut self,
@@ -45,13 +34,6 @@ impl Sim {
             (shared, rank) if shared.remote.is_none() => Ok((shared.local.clone(), rank)),
             _ => Err(mpi_error!(Comm, "the call is not allowed on an intercommunicator")),
         }
-    }
-
-    /// A copy with no settings. Every member calls this, but none waits.
-    pub fn unsynchronised_copy(&mut self, comm: CommId) -> MpiResult<CommId> {
-        let context = self.next_collective(comm)?.id;
-        let original = self.comm(comm)?.0.clone();
-        self.enrol(context, &original.local, || original.with_context(context))
     }
 
     /// For creations that only the new members take part in. `occasion` is what they all know about it.
@@ -74,7 +56,7 @@ impl Sim {
     /// Forgets a handle. Operations under way keep what they need.
     pub fn release_comm(&mut self, comm: CommId) {
         if let CommId::User(slot) = comm
-            && let Some(settings) = self.comms.remove(self.current, slot).and_then(|member| member.settings)
+            && let Some(settings) = self.comms.remove(self.owner(), slot).and_then(|member| member.settings)
         {
             self.release_errhandler(settings.errhandler);
         }
@@ -82,6 +64,13 @@ impl Sim {
 }
 
 impl Cx {
+    /// A copy with no settings. Every member calls this, but none waits.
+    pub fn unsynchronised_copy(&mut self, comm: CommId) -> MpiResult<CommId> {
+        let context = self.next_collective(comm)?.id;
+        let original = self.objects.comm(comm)?.0.clone();
+        self.objects.enrol(context, &original.local, || original.with_context(context))
+    }
+
     /// A barrier, which also stands for the time that a real library takes to agree on a context.
     pub fn synchronise(&mut self, comm: CommId) -> MpiResult<()> {
         self.collective(comm, |_| Ok(Plan::BARRIER))
@@ -96,9 +85,9 @@ impl Cx {
     /// Collective over all of the intracommunicator `parent`, whose members may give disjoint groups.
     pub fn create_within(&mut self, parent: CommId, group: &Group) -> MpiResult<CommId> {
         let context = derive_context(self.next_collective(parent)?.id, group.fingerprint());
-        let made = self.enrol(context, group, || Communicator::intra(context, group.clone()))?;
+        let made = self.objects.enrol(context, group, || Communicator::intra(context, group.clone()))?;
         self.synchronise(parent)?;
-        self.inherit(parent, made)
+        self.objects.inherit(parent, made)
     }
 
     /// Collective over the groups alone. `label` sets this creation apart from others among them.
@@ -113,9 +102,9 @@ impl Cx {
             return Ok(CommId::Null);
         }
         let members = local.fingerprint().wrapping_add(remote.map_or(0, Group::fingerprint));
-        let occasion = derive_context(derive_context(self.comm(parent)?.0.context, members), label);
-        let context = self.next_context(parent, occasion)?;
-        let made = self.enrol(context, local, || match remote {
+        let occasion = derive_context(derive_context(self.objects.comm(parent)?.0.context, members), label);
+        let context = self.objects.next_context(parent, occasion)?;
+        let made = self.objects.enrol(context, local, || match remote {
             Some(remote) => Communicator::inter(context, local.clone(), remote.clone()),
             None => Communicator::intra(context, local.clone()),
         })?;

@@ -11,7 +11,9 @@ use crate::collective::{Participation, Rows};
 use crate::cx::Cx;
 use crate::objects::comm::{Communicator, derive_context};
 use crate::objects::group::Group;
-use crate::objects::table::NONE;
+
+/// No colour, or no part.
+const NONE: u32 = u32::MAX;
 use crate::sched::placement::Share;
 
 /// The outcome for one instance.
@@ -66,7 +68,7 @@ fn divide(share: &Share, participation: &Participation, boundary: Option<u32>, r
 
 impl Cx {
     pub fn split(&mut self, comm: CommId, colour: Option<u32>, key: i32) -> MpiResult<CommId> {
-        let (shared, _) = self.comm(comm)?;
+        let (shared, _) = self.objects.comm(comm)?;
         let boundary = shared.remote.as_ref().map(|_| shared.local_offset.max(shared.peer_range().start));
         let (participation, mine) = (self.next_collective(comm)?, [colour.unwrap_or(NONE), key as u32]);
         let division =
@@ -75,7 +77,7 @@ impl Cx {
             });
         let (part, rank) = division.places[participation.member as usize];
         let Some(part) = division.parts.get(part as usize) else { return Ok(CommId::Null) };
-        let made = self.add_comm(part.clone(), rank)?;
-        self.inherit(comm, made)
+        let made = self.objects.add_comm(part.clone(), rank)?;
+        self.objects.inherit(comm, made)
     }
 }

@@ -139,6 +139,7 @@ fn distinct_members(ranges: &[MemberRange]) -> MpiResult<FxHashSet<u32>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sched::WorldRank;
 
     #[test]
     fn ranges_select_what_a_loop_would() {
@@ -154,8 +155,9 @@ mod tests {
             let stride = random.i32(1..4) * if last < first { -1 } else { 1 };
             let chosen: Vec<i32> = (0..=(last - first) / stride).map(|step| first + step * stride).collect();
             let ranges = vec![MemberRange::new([first, last, stride], 100).unwrap()];
-            let included: Group = chosen.iter().map(|&member| ranks[member as usize]).collect();
-            let excluded: Group = ranks.iter().copied().filter(|&rank| !included.contains(rank)).collect();
+            let included: Group = chosen.iter().map(|&member| WorldRank(ranks[member as usize])).collect();
+            let excluded: Group =
+                ranks.iter().copied().map(WorldRank).filter(|&rank| !included.contains(rank)).collect();
             for _twice in 0..2 {
                 assert_eq!(algebra.derive(&group, Recipe::Include(ranges.clone())).unwrap(), included);
                 assert_eq!(algebra.derive(&group, Recipe::Exclude(ranges.clone())).unwrap(), excluded);
@@ -171,6 +173,8 @@ mod tests {
             assert!(MemberRange::new(triple, 4).is_err(), "{triple:?}");
         }
         let twice = vec![MemberRange::new([0, 4, 3], 4).unwrap(), MemberRange::new([3, 3, 1], 4).unwrap()];
-        assert!(Algebra::default().derive(&Group::strided(0, 1, 4), Recipe::Include(twice)).is_err());
+        assert!(
+            Algebra::default().derive(&Group::strided(WorldRank(0), 1, 4), Recipe::Include(twice)).is_err()
+        );
     }
 }

@@ -4,8 +4,8 @@ use throng_mpi_types::{GroupId, MpiError, MpiResult, mpi_error};
 
 use super::Group;
 use super::algebra::Algebra;
+use crate::objects::Objects;
 use crate::objects::table::Table;
-use crate::sim::Sim;
 
 #[derive(Default)]
 pub struct Groups {
@@ -21,19 +21,19 @@ fn invalid(id: GroupId) -> MpiError {
     }
 }
 
-impl Sim {
+impl Objects {
     pub fn new_group(&mut self, group: Group) -> MpiResult<GroupId> {
         if group.is_empty() {
             return Ok(GroupId::Empty);
         }
-        self.groups.handles.insert(self.current, group).map(GroupId::User)
+        self.groups.handles.insert(self.owner, group).map(GroupId::User)
     }
 
     pub fn group(&self, id: GroupId) -> MpiResult<Group> {
         match id {
             GroupId::Empty => Ok(Group::EMPTY),
             GroupId::User(slot) => {
-                self.groups.handles.get(self.current, slot).cloned().ok_or_else(|| invalid(id))
+                self.groups.handles.get(self.owner, slot).cloned().ok_or_else(|| invalid(id))
             }
             _ => Err(invalid(id)),
         }
@@ -42,7 +42,7 @@ impl Sim {
     pub fn free_group(&mut self, id: GroupId) -> MpiResult<()> {
         self.group(id)?;
         if let GroupId::User(slot) = id {
-            self.groups.handles.remove(self.current, slot);
+            self.groups.handles.remove(self.owner, slot);
         }
         Ok(())
     }
@@ -50,7 +50,7 @@ impl Sim {
     /// A group that the call requires to lie within `whole`.
     pub fn subgroup(&mut self, id: GroupId, whole: &Group) -> MpiResult<Group> {
         let group = self.group(id)?;
-        if whole.size() < self.share.ranks
+        if whole.size() < self.world.local.size()
             && let Some(stranger) = self.groups.algebra.difference(&group, whole).iter().next()
         {
             return Err(mpi_error!(

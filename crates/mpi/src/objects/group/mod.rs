@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use list::RankList;
 
+use crate::sched::WorldRank;
+
 /// An arithmetic sequence of world ranks, or a list that this instance stores once.
 ///
 /// Every sequence has exactly one representation, so comparing, hashing and cloning are O(1).
@@ -26,7 +28,7 @@ impl Group {
     pub const EMPTY: Group = Group(Members::Strided { first: 0, stride: 1, size: 0 });
 
     /// `first`, `first + stride` and so on. The stride counts only if there are several members.
-    pub fn strided(first: u32, stride: i64, size: u32) -> Group {
+    pub fn strided(WorldRank(first): WorldRank, stride: i64, size: u32) -> Group {
         if size == 0 {
             return Group::EMPTY;
         }
@@ -36,11 +38,11 @@ impl Group {
     }
 
     /// The ranks must be distinct.
-    pub fn from_ranks(ranks: Vec<u32>) -> Group {
+    fn from_ranks(ranks: Vec<u32>) -> Group {
         let step = |pair: &[u32]| i64::from(pair[1]) - i64::from(pair[0]);
         let stride = ranks.get(..2).map_or(1, step);
         if ranks.windows(2).all(|pair| step(pair) == stride) {
-            Group::strided(ranks.first().copied().unwrap_or(0), stride, ranks.len() as u32)
+            Group::strided(WorldRank(ranks.first().copied().unwrap_or(0)), stride, ranks.len() as u32)
         } else {
             Group(Members::Listed(RankList::shared(ranks)))
         }
@@ -61,16 +63,16 @@ impl Group {
 
     /// `member` is below the size.
     #[inline]
-    pub fn world_rank(&self, member: u32) -> u32 {
+    pub fn world_rank(&self, member: u32) -> WorldRank {
         debug_assert!(member < self.size());
-        match &self.0 {
+        WorldRank(match &self.0 {
             Members::Strided { first, stride, .. } => first.wrapping_add(member.wrapping_mul(*stride as u32)),
             Members::Listed(list) => list.ranks()[member as usize],
-        }
+        })
     }
 
     #[inline]
-    pub fn member_of(&self, world_rank: u32) -> Option<u32> {
+    pub fn member_of(&self, WorldRank(world_rank): WorldRank) -> Option<u32> {
         match self.0 {
             Members::Strided { first, stride: 1, size } => {
                 Some(world_rank.wrapping_sub(first)).filter(|&member| member < size)
@@ -86,12 +88,12 @@ impl Group {
     }
 
     #[inline]
-    pub fn contains(&self, world_rank: u32) -> bool {
+    pub fn contains(&self, world_rank: WorldRank) -> bool {
         self.member_of(world_rank).is_some()
     }
 
     /// The world ranks, in the members' order.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = u32> + ExactSizeIterator + Clone + '_ {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = WorldRank> + ExactSizeIterator + Clone + '_ {
         (0..self.size()).map(|member| self.world_rank(member))
     }
 
@@ -108,7 +110,7 @@ impl Group {
         match &self.0 {
             Members::Strided { size: 0, .. } => (0, 0),
             Members::Strided { first, size, .. } => {
-                let last = self.world_rank(size - 1);
+                let last = self.world_rank(size - 1).0;
                 (last.min(*first), last.max(*first))
             }
             Members::Listed(list) => list.bounds(),
@@ -126,9 +128,9 @@ impl Group {
     }
 }
 
-impl FromIterator<u32> for Group {
-    fn from_iter<I: IntoIterator<Item = u32>>(ranks: I) -> Group {
-        Group::from_ranks(ranks.into_iter().collect())
+impl FromIterator<WorldRank> for Group {
+    fn from_iter<I: IntoIterator<Item = WorldRank>>(ranks: I) -> Group {
+        Group::from_ranks(ranks.into_iter().map(|rank| rank.0).collect())
     }
 }
 
@@ -148,9 +150,12 @@ mod tests {
                 _ => {}
             }
             let group = Group::from_ranks(ranks.clone());
-            assert_eq!(group.iter().collect::<Vec<_>>(), ranks);
+            assert_eq!(group.iter().map(|rank| rank.0).collect::<Vec<_>>(), ranks);
             for rank in 0..50 {
-                assert_eq!(group.member_of(rank), ranks.iter().position(|&r| r == rank).map(|at| at as u32));
+                assert_eq!(
+                    group.member_of(WorldRank(rank)),
+                    ranks.iter().position(|&r| r == rank).map(|at| at as u32)
+                );
             }
             let extreme = |found: Option<&u32>| found.copied().unwrap_or(0);
             assert_eq!(group.bounds(), (extreme(ranks.iter().min()), extreme(ranks.iter().max())));
@@ -166,6 +171,6 @@ mod tests {
         };
         assert!(Rc::ptr_eq(ours, theirs));
         assert_ne!(group, Group::from_ranks(vec![4, 9, 0]));
-        assert_eq!(Group::from_ranks(vec![9, 6, 3]), Group::strided(9, -3, 3));
+        assert_eq!(Group::from_ranks(vec![9, 6, 3]), Group::strided(WorldRank(9), -3, 3));
     }
 }

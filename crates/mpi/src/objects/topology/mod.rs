@@ -12,9 +12,9 @@ pub use cartesian::Cartesian;
 pub use dims::balanced_factors;
 pub use graph::{Adjacency, Graph, Neighbour};
 
-use crate::collective::construct::digest;
+use crate::objects::Objects;
 use crate::objects::shared_values::SharedValues;
-use crate::sim::Sim;
+use crate::objects::shared_values::digest;
 
 #[derive(PartialEq, Eq, Hash)]
 pub enum Topology {
@@ -61,7 +61,7 @@ impl Topology {
     }
 }
 
-impl Sim {
+impl Objects {
     pub fn topology(&mut self, comm: CommId) -> MpiResult<Option<Rc<Topology>>> {
         Ok(self.comm_settings(comm)?.and_then(|settings| settings.topology.clone()))
     }

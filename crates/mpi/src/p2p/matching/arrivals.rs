@@ -5,7 +5,9 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use throng_pdes::EventKey;
 
-type Entry = (EventKey, u32);
+use crate::p2p::matching::MessageSlot;
+
+type Entry = (EventKey, MessageSlot);
 
 #[derive(Default)]
 pub struct Arrivals {
@@ -14,7 +16,7 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
-    pub fn push(&mut self, key: EventKey, slot: u32) {
+    pub fn push(&mut self, key: EventKey, slot: MessageSlot) {
         if self.in_order.back().is_none_or(|last| last.0 <= key) {
             self.in_order.push_back((key, slot));
         } else {
@@ -27,7 +29,7 @@ impl Arrivals {
     }
 
     /// A slot that is likely to come first a few receives from now.
-    pub fn upcoming(&self) -> Option<u32> {
+    pub fn upcoming(&self) -> Option<MessageSlot> {
         self.in_order.get(4).map(|entry| entry.1)
     }
 

@@ -7,26 +7,36 @@ use smallvec::SmallVec;
 use throng_base::Time;
 
 use super::{ANY, Pattern};
-use crate::cx::Cx;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
+use crate::p2p::request::RequestSlot;
+use crate::sched::LocalRank;
 use crate::sched::rank::{State, Wait};
-use crate::sim::Sim;
+use crate::sched::time_queue::{Step, StepKind};
 
 /// The next match of a held receive.
 struct Decision {
     time: Time,
     /// The time that must be safe for the choice to be final.
     certain_at: Time,
-    request: u32,
-    message: u32,
+    request: RequestSlot,
+    message: MessageSlot,
 }
 
-impl Sim {
-    /// `granted` allows one step whatever its time: it is the first anywhere.
+/// Which of a rank's steps may go ahead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Grant {
+    WhenSafe,
+    /// Also its next one, whatever its time.
+    FirstAnywhere,
+}
+
+impl P2p {
     #[inline(never)]
-    pub(crate) fn advance(&mut self, index: u32, mut granted: bool) {
+    pub(crate) fn advance(&mut self, index: LocalRank, mut grant: Grant) {
         loop {
             let decision = self.next_decision(index);
-            let state = self.ranks[index as usize].state;
+            let state = self.sched.ranks[index].thread.state;
             let alarm = self.alarm(index);
             // A rank stopped by the budget is in the middle of its own step, which goes first.
             let budget = state == State::Blocked(Wait::Budget);
@@ -34,20 +44,22 @@ impl Sim {
             let (time, certain_at) =
                 decision.as_ref().map_or((alarm, alarm), |next| (next.time, next.certain_at));
             if state == State::Ready || time == Time::NEVER {
-                self.ranks[index as usize].matcher_mut().parked = None;
-                return;
+                return self.forget_step(index);
             }
-            if !std::mem::take(&mut granted) && !self.time_queue.is_safe(certain_at) {
-                return self.park_step(index, time, decision.is_some() || !budget);
+            if std::mem::replace(&mut grant, Grant::WhenSafe) == Grant::WhenSafe
+                && !self.sched.time_queue.is_safe(certain_at)
+            {
+                let kind = if budget && decision.is_none() { StepKind::MaySend } else { StepKind::Decision };
+                return self.park_step(index, Step { time, kind });
             }
-            let rank = &mut self.ranks[index as usize];
+            let rank = &mut self.sched.ranks[index];
             match decision {
                 Some(Decision { request, message, .. }) => {
-                    rank.matcher_mut().decided = time;
+                    rank.mpi.matcher_mut().decided = time;
                     self.match_held(index, request, message);
                 }
                 None => {
-                    rank.clock = rank.clock.max(time);
+                    rank.thread.clock = rank.thread.clock.max(time);
                     self.wake(index);
                 }
             }
@@ -55,10 +67,10 @@ impl Sim {
     }
 
     /// When the rank goes on, if no held receive is matched first.
-    fn alarm(&mut self, index: u32) -> Time {
-        let rank = &mut self.ranks[index as usize];
-        let (clock, state) = (rank.clock, rank.state);
-        let super::Matcher { alarm, probe, decided, .. } = *rank.matcher_mut();
+    fn alarm(&mut self, index: LocalRank) -> Time {
+        let rank = &mut self.sched.ranks[index];
+        let (clock, state) = (rank.thread.clock, rank.thread.state);
+        let super::Matcher { alarm, probe, decided, .. } = *rank.mpi.matcher_mut();
         match state {
             State::Blocked(Wait::Poll | Wait::Budget) => clock,
             State::Blocked(Wait::AnyRequest) => alarm.max(clock),
@@ -71,31 +83,31 @@ impl Sim {
     }
 
     /// The message that a probe would find. One that a held receive may take is not on offer.
-    pub(crate) fn probe_candidate(&mut self, index: u32, pattern: Pattern) -> Option<u32> {
+    pub(crate) fn probe_candidate(&mut self, index: LocalRank, pattern: Pattern) -> Option<MessageSlot> {
         let slot = self.best_message(index, pattern)?;
         let exact = self.messages[slot].envelope.pattern();
-        let matcher = self.ranks[index as usize].matcher.as_ref();
+        let matcher = self.sched.ranks[index].mpi.matcher.as_ref();
         matcher.and_then(|matcher| matcher.held.first_taker(&self.requests, exact)).is_none().then_some(slot)
     }
 
     /// Matches the held receives that name a source and no longer compete; finds the next wildcard's match.
-    fn next_decision(&mut self, index: u32) -> Option<Decision> {
+    fn next_decision(&mut self, index: LocalRank) -> Option<Decision> {
         'again: loop {
-            let rank = &mut self.ranks[index as usize];
-            if rank.state == State::Ready || rank.matcher_mut().held.is_empty() {
+            let rank = &mut self.sched.ranks[index];
+            if rank.thread.state == State::Ready || rank.mpi.matcher_mut().held.is_empty() {
                 return None;
             }
-            let mut firsts: SmallVec<[u32; 4]> = rank.matcher_mut().held.firsts().collect();
+            let mut firsts: SmallVec<[RequestSlot; 4]> = rank.mpi.matcher_mut().held.firsts().collect();
             firsts.sort_unstable_by_key(|slot| self.requests[*slot].receive().order);
             let (mut next, mut matched) = (None::<Decision>, false);
-            for (position, &request) in firsts.iter().enumerate() {
+            for &request in &firsts {
+                let is_oldest = request == firsts[0];
                 let (pattern, posted) =
                     (self.requests[request].receive().pattern, self.requests[request].receive().posted);
                 let Some(message) = self.best_message(index, pattern) else { continue };
                 let envelope = &self.messages[message].envelope;
-                let matcher = self.ranks[index as usize].matcher_mut();
-                if position > 0
-                    && matcher.held.first_taker(&self.requests, envelope.pattern()) != Some(request)
+                let matcher = self.sched.ranks[index].mpi.matcher_mut();
+                if !is_oldest && matcher.held.first_taker(&self.requests, envelope.pattern()) != Some(request)
                 {
                     continue;
                 }
@@ -105,7 +117,7 @@ impl Sim {
                     matched = true;
                 } else if next.as_ref().is_none_or(|next| time < next.time) {
                     // No other receive can change what the oldest one takes, so only the arrival counts.
-                    let certain_at = if position == 0 { envelope.arrival } else { time };
+                    let certain_at = if is_oldest { envelope.arrival } else { time };
                     next = Some(Decision { time, certain_at, request, message });
                 }
             }
@@ -116,8 +128,8 @@ impl Sim {
         }
     }
 
-    fn match_held(&mut self, index: u32, request: u32, message: u32) {
-        let matcher = self.ranks[index as usize].matcher_mut();
+    fn match_held(&mut self, index: LocalRank, request: RequestSlot, message: MessageSlot) {
+        let matcher = self.sched.ranks[index].mpi.matcher_mut();
         let decided = matcher.decided;
         matcher.held.remove(&mut self.requests, request);
         self.unqueue_message(index, message);
@@ -126,42 +138,14 @@ impl Sim {
 
     /// Takes the message for a blocking wildcard receive, if the choice is already final.
     #[inline(never)]
-    pub(crate) fn take_certain_message(&mut self, pattern: Pattern) -> Option<u32> {
-        if self.rank().matcher.as_ref().is_some_and(|matcher| !matcher.held.is_empty()) {
+    pub(crate) fn take_certain_message(&mut self, pattern: Pattern) -> Option<MessageSlot> {
+        if self.rank().mpi.matcher.as_ref().is_some_and(|matcher| !matcher.held.is_empty()) {
             return None;
         }
         let slot = self.best_message(self.current, pattern)?;
-        self.time_queue.is_safe(self.messages[slot].envelope.arrival).then(|| {
+        self.sched.time_queue.is_safe(self.messages[slot].envelope.arrival).then(|| {
             self.unqueue_message(self.current, slot);
             slot
         })
-    }
-}
-
-impl Cx {
-    /// Blocks in a way that only the time-ordered queue can end.
-    #[inline(always)]
-    pub(crate) fn wait_in_time_order(&mut self, wait: Wait) {
-        self.rank_mut().matcher_mut();
-        if self.block(wait) {
-            self.suspend();
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn wait_for_own_clock(&mut self, wait: Wait) {
-        if self.rank().matcher.is_some() || !self.time_queue.is_safe(self.now()) {
-            self.wait_in_time_order(wait);
-        }
-    }
-
-    /// Returns once everything up to the running rank's clock has happened. Every poll starts with this.
-    #[inline(always)]
-    pub fn catch_up(&mut self) {
-        self.livelock.poll_began();
-        if self.now() == Time::NEVER {
-            self.fatal("polled until the end of virtual time, 213 days");
-        }
-        self.wait_for_own_clock(Wait::Poll);
     }
 }

@@ -7,12 +7,17 @@ use throng_pdes::EventKey;
 use throng_process::Memory;
 
 use super::{ANY, Envelope, Message, Pattern};
-use crate::objects::table::NONE;
+use crate::p2p::Event;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Receipt, Receive, Work};
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
 use crate::sched::time_queue::Parked;
 use crate::sched::wire::Record;
-use crate::sim::Sim;
+use crate::slab::Key;
 
 /// Links are shared by all ranks, so one instance keeps their state.
 const NETWORK_KEEPER: u32 = 0;
@@ -21,22 +26,22 @@ const NETWORK_KEEPER: u32 = 0;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Acknowledgement {
-    sender: u32,
-    request: u32,
+    sender: WorldRank,
+    request: RequestSlot,
     /// When the receive was ready.
     ready: Time,
     done: Time,
 }
 
-impl Sim {
+impl P2p {
     /// Takes a message, whose arrival time is final, towards its receiver.
     #[inline(always)]
     pub(crate) fn route(&mut self, envelope: &Envelope, payload: &[u8]) {
-        self.livelock.expect(envelope.arrival);
-        let Some(index) = self.share.index_of(envelope.to) else {
-            self.budget.spend(payload.len() as u64);
-            return self.wire.post(
-                self.share.instance_of(envelope.to),
+        self.sched.livelock.expect(envelope.arrival);
+        let Some(index) = self.sched.share.index_of(envelope.to) else {
+            self.sched.budget.spend(payload.len() as u64);
+            return self.sched.wire.post(
+                self.sched.share.instance_of(envelope.to),
                 Record::Message,
                 bytes_of(envelope),
                 payload,
@@ -58,20 +63,21 @@ impl Sim {
     }
 
     #[inline(always)]
-    fn keep(&mut self, index: u32, envelope: &Envelope, payload: &[u8], taker: Option<u32>) {
-        self.budget.spend(payload.len() as u64);
+    fn keep(&mut self, index: LocalRank, envelope: &Envelope, payload: &[u8], taker: Option<RequestSlot>) {
+        self.sched.budget.spend(payload.len() as u64);
         let message = Message::new(envelope, payload);
-        self.budget.hold(message.weight());
+        self.sched.budget.hold(message.weight());
         let slot = self.messages.insert(message);
         if let Some(request) = taker {
             return self.pair(request, slot, Time::ZERO);
         }
         self.queue_message(index, slot);
-        let rank = &self.ranks[index as usize];
+        let rank = &self.sched.ranks[index];
         if rank
+            .mpi
             .matcher
             .as_ref()
-            .is_some_and(|m| !m.held.is_empty() || rank.state == State::Blocked(Wait::Probe))
+            .is_some_and(|m| !m.held.is_empty() || rank.thread.state == State::Blocked(Wait::Probe))
         {
             self.note_change(index);
         }
@@ -80,39 +86,45 @@ impl Sim {
     /// Queues a message for the contended network, which sets its arrival time.
     #[inline(never)]
     pub(crate) fn enter_network(&mut self, envelope: &Envelope, payload: &[u8]) {
-        self.budget.spend(payload.len() as u64);
-        if self.share.instance != NETWORK_KEEPER {
-            return self.wire.post(NETWORK_KEEPER, Record::Departure, bytes_of(envelope), payload);
+        self.sched.budget.spend(payload.len() as u64);
+        if self.sched.share.instance != NETWORK_KEEPER {
+            return self.sched.wire.post(NETWORK_KEEPER, Record::Departure, bytes_of(envelope), payload);
         }
-        let key =
-            EventKey { time: envelope.departure + self.time_queue.lookahead(), ..envelope.arrival_key() };
+        let key = EventKey {
+            time: envelope.departure + self.sched.time_queue.lookahead(),
+            ..envelope.arrival_key()
+        };
         let message = Box::new(Message::new(envelope, payload));
-        self.budget.hold(message.weight());
-        self.livelock.expect(key.time);
-        self.time_queue.park(key, Parked::Departure(message));
+        self.sched.budget.hold(message.weight());
+        self.sched.livelock.expect(key.time);
+        self.sched.time_queue.park(key, Parked::Event(Event::Departure(message)));
     }
 
     pub(crate) fn cross_network(&mut self, mut message: Message) {
-        self.budget.release(message.weight());
+        self.sched.budget.release(message.weight());
         let Message { envelope, payload, .. } = &mut message;
-        envelope.arrival =
-            self.machine.traverse(envelope.from, envelope.to, envelope.bytes(payload), envelope.departure);
+        envelope.arrival = self.sched.machine.traverse(
+            envelope.from.0,
+            envelope.to.0,
+            envelope.bytes(payload),
+            envelope.departure,
+        );
         self.route(envelope, payload);
     }
 
     /// Whether a receive with this pattern has to wait for a decision in virtual time.
     #[inline(always)]
-    pub(crate) fn must_hold(&self, index: u32, pattern: Pattern) -> bool {
+    pub(crate) fn must_hold(&self, index: LocalRank, pattern: Pattern) -> bool {
         let competes = |held: &super::ReceivesByPattern| {
             !held.is_empty() && (pattern.tag == ANY || pattern.widened().iter().any(|wider| held.has(wider)))
         };
         pattern.source == ANY
-            || self.ranks[index as usize].matcher.as_ref().is_some_and(|m| competes(&m.held))
+            || self.sched.ranks[index].mpi.matcher.as_ref().is_some_and(|m| competes(&m.held))
     }
 
     /// Matches a new receive now, or queues it.
     #[inline(always)]
-    pub(crate) fn post(&mut self, index: u32, request: u32, pattern: Pattern) {
+    pub(crate) fn post(&mut self, index: LocalRank, request: RequestSlot, pattern: Pattern) {
         if self.must_hold(index, pattern) {
             self.hold(index, request);
         } else if let Some(message) = self.take_named_message(index, pattern) {
@@ -123,15 +135,15 @@ impl Sim {
     }
 
     #[inline(never)]
-    pub(crate) fn hold(&mut self, index: u32, request: u32) {
-        self.time_queue.start_use();
-        self.ranks[index as usize].matcher_mut().held.push(&mut self.requests, request);
+    pub(crate) fn hold(&mut self, index: LocalRank, request: RequestSlot) {
+        self.sched.time_queue.start_use();
+        self.sched.ranks[index].mpi.matcher_mut().held.push(&mut self.requests, request);
     }
 
     /// Gives a stored message to a receive; neither is in a queue. Unless the receive is waited for, the
     /// data stays in the message: the match may lie in the rank's future, and a cancel may yet undo it.
     #[inline(never)]
-    pub(crate) fn pair(&mut self, request: u32, slot: u32, not_before: Time) {
+    pub(crate) fn pair(&mut self, request: RequestSlot, slot: MessageSlot, not_before: Time) {
         let envelope = self.messages[slot].envelope;
         let bytes = envelope.bytes(&self.messages[slot].payload);
         let done =
@@ -146,16 +158,16 @@ impl Sim {
     }
 
     #[inline(always)]
-    pub(crate) fn remove_message(&mut self, slot: u32) -> Message {
+    pub(crate) fn remove_message(&mut self, slot: MessageSlot) -> Message {
         let message = self.messages.remove(slot);
-        self.budget.release(message.weight());
+        self.sched.budget.release(message.weight());
         message
     }
 
     #[inline(always)]
-    pub(crate) fn fill(&mut self, request: u32, envelope: &Envelope, payload: &[u8]) {
+    pub(crate) fn fill(&mut self, request: RequestSlot, envelope: &Envelope, payload: &[u8]) {
         let request = &mut self.requests[request];
-        let (memory, Receive { buffer, posted, .. }) = (Memory::of(request.owner), request.receive_mut());
+        let (memory, Receive { buffer, posted, .. }) = (Memory::of(request.owner.0), request.receive_mut());
         let buffer = std::mem::take(buffer);
         buffer.unpack(memory, payload);
         let receipt = Receipt::new(envelope, payload.len() as u64, buffer.bytes(), *posted);
@@ -165,7 +177,7 @@ impl Sim {
 
     /// Matches a stored message with a blocking receive of the running rank. Gives the time it is done.
     #[inline(always)]
-    pub(crate) fn match_now(&mut self, slot: u32) -> Time {
+    pub(crate) fn match_now(&mut self, slot: MessageSlot) -> Time {
         let Message { envelope, payload, .. } = &self.messages[slot];
         if envelope.is_eager() {
             return envelope.arrival;
@@ -186,9 +198,9 @@ impl Sim {
     #[inline(never)]
     fn answer(&mut self, envelope: &Envelope, bytes: u64, ready: Time, matched: Time) -> Time {
         let Rendezvous { sender_done, receiver_done } =
-            self.machine.rendezvous(envelope.from, envelope.to, bytes);
-        if envelope.waiting_send != NONE {
-            let done = matched + sender_done.max(self.machine.lookahead());
+            self.sched.machine.rendezvous(envelope.from.0, envelope.to.0, bytes);
+        if envelope.waiting_send != RequestSlot::NONE {
+            let done = matched + sender_done.max(self.sched.machine.lookahead());
             self.acknowledge(Acknowledgement {
                 sender: envelope.from,
                 request: envelope.waiting_send,
@@ -200,12 +212,12 @@ impl Sim {
     }
 
     pub(crate) fn acknowledge(&mut self, answer: Acknowledgement) {
-        if self.share.index_of(answer.sender).is_some() {
-            self.livelock.expect(answer.done);
+        if self.sched.share.index_of(answer.sender).is_some() {
+            self.sched.livelock.expect(answer.done);
             self.send_matched(answer.request, answer.ready, answer.done);
         } else {
-            self.wire.post(
-                self.share.instance_of(answer.sender),
+            self.sched.wire.post(
+                self.sched.share.instance_of(answer.sender),
                 Record::Acknowledgement,
                 bytes_of(&answer),
                 &[],

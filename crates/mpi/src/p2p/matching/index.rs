@@ -5,9 +5,12 @@ use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::Messages;
 use super::arrivals::Arrivals;
-use super::{ANY, List, Message, Pattern};
-use crate::objects::table::Slab;
+use super::{ANY, List, Pattern};
+
+use crate::p2p::matching::MessageSlot;
+use crate::sched::WorldRank;
 
 /// Hashes a context and then a source so that runs of sources, which tend to send in turn, share cache lines.
 #[derive(Default)]
@@ -37,7 +40,7 @@ impl Hasher for AdjacentSources {
 #[derive(Default)]
 pub struct MessageIndex {
     /// By context and source, in sending order.
-    by_source: HashMap<(u64, u32), List, BuildHasherDefault<AdjacentSources>>,
+    by_source: HashMap<(u64, u32), List<MessageSlot>, BuildHasherDefault<AdjacentSources>>,
     /// By context and tag (or `ANY`): each source's first such message, by arrival. An entry whose
     /// message has gone is dropped when it comes to the front.
     by_arrival: FxHashMap<(u64, u32), Arrivals>,
@@ -52,11 +55,11 @@ impl MessageIndex {
         self.len == 0
     }
 
-    pub fn all(&self, messages: &Slab<Message>) -> impl Iterator<Item = u32> {
+    pub fn all(&self, messages: &Messages) -> impl Iterator<Item = MessageSlot> {
         self.by_source.values().flat_map(|list| list.iter(messages))
     }
 
-    pub fn push(&mut self, messages: &mut Slab<Message>, slot: u32) {
+    pub fn push(&mut self, messages: &mut Messages, slot: MessageSlot) {
         let exact = messages[slot].envelope.pattern();
         let list = self.by_source.entry((exact.context, exact.source)).or_default();
         list.push(messages, slot);
@@ -65,7 +68,7 @@ impl MessageIndex {
         self.order_firsts(messages, list, exact.tag, |first| first == slot);
     }
 
-    pub fn remove(&mut self, messages: &mut Slab<Message>, slot: u32) {
+    pub fn remove(&mut self, messages: &mut Messages, slot: MessageSlot) {
         let exact = messages[slot].envelope.pattern();
         let mut entry = match self.by_source.entry((exact.context, exact.source)) {
             Entry::Occupied(entry) => entry,
@@ -75,7 +78,7 @@ impl MessageIndex {
         let rest = if entry.get().is_empty() { entry.remove() } else { *entry.get() };
         self.len -= 1;
         // The slot lives on in its receive, so it has to be told from a queued one.
-        messages[slot].envelope.to = ANY;
+        messages[slot].envelope.to = WorldRank::NOBODY;
         if self.ordered_entries > 4 * self.len + 64 {
             (self.by_arrival, self.ordered, self.ordered_entries) = Default::default();
         }
@@ -84,7 +87,13 @@ impl MessageIndex {
     }
 
     /// Enters one source's first message with this tag, and its first of all, where they are `new`.
-    fn order_firsts(&mut self, messages: &Slab<Message>, list: List, tag: u32, new: impl Fn(u32) -> bool) {
+    fn order_firsts(
+        &mut self,
+        messages: &Messages,
+        list: List<MessageSlot>,
+        tag: u32,
+        new: impl Fn(MessageSlot) -> bool,
+    ) {
         for (tag, kept) in [tag, ANY].into_iter().zip(self.ordered) {
             let first = || list.iter(messages).find(|slot| tag == ANY || messages[*slot].envelope.tag == tag);
             if let Some(first) = kept.then(first).flatten().filter(|first| new(*first)) {
@@ -99,7 +108,7 @@ impl MessageIndex {
     }
 
     /// The message that a receive with this pattern would take, of those here now.
-    pub fn best(&mut self, messages: &Slab<Message>, pattern: Pattern, owner: u32) -> Option<u32> {
+    pub fn best(&mut self, messages: &Messages, pattern: Pattern, owner: WorldRank) -> Option<MessageSlot> {
         if pattern.source != ANY {
             let list = self.by_source.get(&(pattern.context, pattern.source))?;
             return list.iter(messages).find(|slot| pattern.fits(&messages[*slot].envelope.pattern()));
@@ -120,7 +129,7 @@ impl MessageIndex {
         None
     }
 
-    fn start_ordering(&mut self, messages: &Slab<Message>, any_tag: bool) {
+    fn start_ordering(&mut self, messages: &Messages, any_tag: bool) {
         self.ordered[usize::from(any_tag)] = true;
         let mut firsts = Vec::new();
         let mut tags = Vec::new();

@@ -1,69 +1,70 @@
 //! Queues threaded through a slab, so that an empty one is two words and no allocation.
 
-use crate::objects::table::{NONE, Slab};
+use crate::slab::{Key, Slab};
 
-pub trait Linked {
-    fn next(&self) -> u32;
-    fn set_next(&mut self, next: u32);
+pub trait Linked<K> {
+    fn next(&self) -> K;
+    fn set_next(&mut self, next: K);
 }
 
 #[derive(Clone, Copy)]
-pub struct List {
-    head: u32,
-    tail: u32,
+pub struct List<K> {
+    head: K,
+    tail: K,
 }
 
-impl Default for List {
-    fn default() -> List {
-        List { head: NONE, tail: NONE }
+impl<K: Key> Default for List<K> {
+    fn default() -> Self {
+        List { head: K::NONE, tail: K::NONE }
     }
 }
 
 /// A search gave up: the list is long enough to deserve an index.
 pub struct TooLong;
 
-impl List {
+impl<K: Key> List<K> {
     #[inline(always)]
-    pub fn first(&self) -> Option<u32> {
-        (self.head != NONE).then_some(self.head)
+    pub fn first(&self) -> Option<K> {
+        (self.head != K::NONE).then_some(self.head)
     }
 
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.head == NONE
+        self.head == K::NONE
     }
 
     #[inline(always)]
-    pub fn push<T: Linked>(&mut self, slab: &mut Slab<T>, slot: u32) {
-        slab[slot].set_next(NONE);
+    pub fn push<T: Linked<K>>(&mut self, slab: &mut Slab<T, K>, slot: K) {
+        slab[slot].set_next(K::NONE);
         match std::mem::replace(&mut self.tail, slot) {
-            NONE => self.head = slot,
+            tail if tail == K::NONE => self.head = slot,
             tail => slab[tail].set_next(slot),
         }
     }
 
-    pub fn iter<T: Linked>(self, slab: &Slab<T>) -> impl Iterator<Item = u32> + Clone {
-        std::iter::successors(self.first(), |slot| Some(slab[*slot].next()).filter(|next| *next != NONE))
+    pub fn iter<T: Linked<K>>(self, slab: &Slab<T, K>) -> impl Iterator<Item = K> + Clone {
+        std::iter::successors(self.first(), |slot| Some(slab[*slot].next()).filter(|next| *next != K::NONE))
     }
 
     /// Unlinks the first entry that is `wanted`, looking at no more than `limit`.
     #[inline(always)]
-    pub fn take<T: Linked>(
+    pub fn take<T: Linked<K>>(
         &mut self,
-        slab: &mut Slab<T>,
+        slab: &mut Slab<T, K>,
         limit: usize,
-        wanted: impl Fn(u32, &T) -> bool,
-    ) -> Result<Option<u32>, TooLong> {
-        let (mut previous, mut slot) = (NONE, self.head);
+        wanted: impl Fn(K, &T) -> bool,
+    ) -> Result<Option<K>, TooLong> {
+        let (mut previous, mut slot) = (K::NONE, self.head);
         for _ in 0..limit {
             let Some(entry) = slab.get(slot) else { return Ok(None) };
             let next = entry.next();
             if wanted(slot, entry) {
-                match previous {
-                    NONE => self.head = next,
-                    _ => slab[previous].set_next(next),
+                if previous == K::NONE {
+                    self.head = next;
+                } else {
+                    slab[previous].set_next(next);
                 }
-                if next == NONE {
+                if next == K::NONE {
                     self.tail = previous;
                 }
                 return Ok(Some(slot));
@@ -74,7 +75,7 @@ impl List {
     }
 
     /// Whether `slot` was there.
-    pub fn remove<T: Linked>(&mut self, slab: &mut Slab<T>, slot: u32) -> bool {
+    pub fn remove<T: Linked<K>>(&mut self, slab: &mut Slab<T, K>, slot: K) -> bool {
         matches!(self.take(slab, usize::MAX, |at, _| at == slot), Ok(Some(_)))
     }
 }

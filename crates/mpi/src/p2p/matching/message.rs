@@ -7,6 +7,18 @@ use throng_report::Trail;
 
 use super::Linked;
 
+use crate::p2p::request::RequestSlot;
+use crate::sched::WorldRank;
+use crate::slab::Key;
+use crate::slab::{Slab, slot_type};
+
+slot_type! {
+    /// Where an instance keeps a message that is not yet in a buffer.
+    MessageSlot
+}
+
+pub type Messages = Slab<Message, MessageSlot>;
+
 /// A wildcard source or tag.
 pub const ANY: u32 = u32::MAX;
 
@@ -40,15 +52,15 @@ pub struct Envelope {
     /// The sender's rank in the communicator.
     pub source: u32,
     pub tag: u32,
-    /// World ranks.
-    pub from: u32,
-    pub to: u32,
+
+    pub from: WorldRank,
+    pub to: WorldRank,
     pub sequence: u64,
     pub departure: Time,
     pub arrival: Time,
     pub receive_overhead: Time,
     /// The sender's request that waits for the match, or `NONE`.
-    pub waiting_send: u32,
+    pub waiting_send: RequestSlot,
     /// Non-zero if the data moves only after the match.
     pub rendezvous: u16,
     /// Non-zero if the payload only says how large the message is.
@@ -71,25 +83,25 @@ impl Envelope {
     /// Whether the match concerns the receiver alone.
     #[inline(always)]
     pub fn is_eager(&self) -> bool {
-        self.waiting_send == crate::objects::table::NONE && self.rendezvous == 0
+        self.waiting_send == RequestSlot::NONE && self.rendezvous == 0
     }
 
     /// The order in which wildcards take messages.
     pub fn arrival_key(&self) -> throng_pdes::EventKey {
-        throng_pdes::EventKey { time: self.arrival, source: self.from, sequence: self.sequence }
+        throng_pdes::EventKey { time: self.arrival, source: self.from.0, sequence: self.sequence }
     }
 }
 
 pub struct Message {
     pub envelope: Envelope,
     pub payload: Payload,
-    next: u32,
+    next: MessageSlot,
 }
 
 impl Message {
     #[inline(always)]
     pub fn new(envelope: &Envelope, payload: &[u8]) -> Message {
-        Message { envelope: *envelope, payload: Payload::new(payload), next: crate::objects::table::NONE }
+        Message { envelope: *envelope, payload: Payload::new(payload), next: MessageSlot::NONE }
     }
 
     /// What it counts for in the budget.
@@ -99,14 +111,14 @@ impl Message {
     }
 }
 
-impl Linked for Message {
+impl Linked<MessageSlot> for Message {
     #[inline(always)]
-    fn next(&self) -> u32 {
+    fn next(&self) -> MessageSlot {
         self.next
     }
 
     #[inline(always)]
-    fn set_next(&mut self, next: u32) {
+    fn set_next(&mut self, next: MessageSlot) {
         self.next = next;
     }
 }

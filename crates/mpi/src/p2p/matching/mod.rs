@@ -12,13 +12,17 @@ mod index;
 mod list;
 mod mailbox;
 mod message;
+mod steps;
 
 use throng_base::Time;
 
 use by_pattern::ReceivesByPattern;
+pub use decide::Grant;
 use index::MessageIndex;
 pub use list::{Linked, List};
-pub use message::{ANY, Envelope, Message, Pattern};
+pub use message::{ANY, Envelope, Message, MessageSlot, Messages, Pattern};
+
+use crate::sched::time_queue::Step;
 
 /// What only a rank with long queues or time-dependent calls needs.
 #[derive(Default)]
@@ -33,7 +37,7 @@ pub struct Matcher {
     /// When a rank that polls, or waits for any request, goes on.
     pub alarm: Time,
     pub probe: Pattern,
-    /// The time and source of the rank's entry in the time-ordered queue.
-    pub parked: Option<(Time, u32)>,
-    pub changed: bool,
+    /// The rank's entry in the time queue.
+    parked: Option<Step>,
+    changed: bool,
 }

@@ -6,19 +6,22 @@ use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
 
 use super::{Send, Work};
 use crate::cx::Cx;
-use crate::objects::table::NONE;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::Pattern;
+use crate::p2p::request::RequestSlot;
 use crate::p2p::service::{Service, ServiceMessage};
-use crate::sim::Sim;
+use crate::sched::WorldRank;
+use crate::slab::Key;
 
 const CANCELLED: Status = Status { cancelled: true, ..Status::of_bytes(0) };
 
 /// What the three messages of a cancel carry.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Note {
-    request: u32,
+    request: RequestSlot,
     /// For a receive: the request on which its owner waits for the outcome.
-    outcome: u32,
+    outcome: RequestSlot,
     context: u64,
     source: u32,
     sequence: u64,
@@ -26,13 +29,17 @@ struct Note {
 }
 
 impl Note {
+    fn about(request: RequestSlot) -> Note {
+        Note { request, outcome: RequestSlot::NONE, context: 0, source: 0, sequence: 0, withdrawn: false }
+    }
+
     fn read(message: &ServiceMessage) -> Note {
         postcard::from_bytes(&message.payload).expect("instances run one program")
     }
 }
 
 impl Cx {
-    pub(crate) fn cancel(&mut self, slot: u32) -> MpiResult<()> {
+    pub(crate) fn cancel(&mut self, slot: RequestSlot) -> MpiResult<()> {
         let slot = self.hooked_receive(slot).unwrap_or(slot);
         let now = self.now();
         let request = &mut self.requests[slot];
@@ -42,21 +49,16 @@ impl Cx {
                 // As a window opens, what has been matched does not depend on the host.
                 let outcome = self.new_request(CommId::Null, Work::Report(Status::EMPTY));
                 let me = self.world_rank();
-                self.send_note(
-                    Service::CancelReceive,
-                    me,
-                    now,
-                    &Note { request: slot, outcome, ..Note::default() },
-                );
+                self.send_note(Service::CancelReceive, me, now, &Note { outcome, ..Note::about(slot) });
                 self.wait(outcome)?;
             }
             Work::Send(send) if send.cancelling.is_none() => {
                 send.cancelling = Some(std::mem::replace(&mut request.done, Time::NEVER));
                 request.complete = false;
-                let Send { route: crate::objects::comm::Route { to, context, source, .. }, sequence, .. } =
+                let Send { route: crate::p2p::route::Route { to, context, source, .. }, sequence, .. } =
                     *send;
                 let arrival = self.service_arrival(self.world_rank(), to, 0, now);
-                let note = Note { request: slot, context, source, sequence, ..Note::default() };
+                let note = Note { context, source, sequence, ..Note::about(slot) };
                 self.send_note(Service::CancelSend, to, arrival, &note);
             }
             Work::Generalized(generalized) => {
@@ -71,8 +73,8 @@ impl Cx {
     }
 }
 
-impl Sim {
-    fn send_note(&mut self, service: Service, to: u32, time: Time, note: &Note) {
+impl P2p {
+    fn send_note(&mut self, service: Service, to: WorldRank, time: Time, note: &Note) {
         let payload = postcard::to_stdvec(note).expect("a note serialises");
         self.send_service(ServiceMessage { service, from: self.world_rank(), to, time, payload });
     }
@@ -92,28 +94,30 @@ impl Sim {
     }
 
     /// Whether a receive has a message that arrives after `now` and whose sender was told nothing.
-    fn can_undo(&self, slot: u32, now: Time) -> bool {
+    fn can_undo(&self, slot: RequestSlot, now: Time) -> bool {
         let request = &self.requests[slot];
         let Work::Receive(receive) = &request.work else { return false };
         let envelope = self.messages.get(receive.message).map(|message| &message.envelope);
-        request.parent == NONE
-            && envelope.is_some_and(|envelope| envelope.arrival > now && envelope.waiting_send == NONE)
+        request.parent == RequestSlot::NONE
+            && envelope
+                .is_some_and(|envelope| envelope.arrival > now && envelope.waiting_send == RequestSlot::NONE)
     }
 
     /// Ranks run ahead, so a receive may hold a message from its future. This puts that message back and
     /// matches the later receives again, as if the cancelled one had never been posted.
-    fn undo_future_match(&mut self, cancelled: u32, now: Time) {
+    fn undo_future_match(&mut self, cancelled: RequestSlot, now: Time) {
         if !self.can_undo(cancelled, now) {
             return;
         }
         let (index, order) = (self.current, self.requests[cancelled].receive().order);
-        let source = |sim: &Sim, slot: u32| sim.messages[sim.requests[slot].receive().message].envelope.from;
+        let source =
+            |p2p: &P2p, slot: RequestSlot| p2p.messages[p2p.requests[slot].receive().message].envelope.from;
         let later = self.requests.iter().filter(|(_, request)| {
             request.owner == index
                 && request.complete
                 && matches!(&request.work, Work::Receive(r) if r.order >= order)
         });
-        let (undone, kept): (Vec<u32>, Vec<u32>) =
+        let (undone, kept): (Vec<_>, Vec<_>) =
             later.map(|(slot, _)| slot).partition(|slot| self.can_undo(*slot, now));
         if kept.iter().any(|kept| undone.iter().any(|undone| source(self, *kept) == source(self, *undone))) {
             return;
@@ -124,7 +128,7 @@ impl Sim {
         for slot in undone {
             let request = &mut self.requests[slot];
             (request.complete, request.done) = (false, Time::NEVER);
-            messages.push(std::mem::replace(&mut request.receive_mut().message, NONE));
+            messages.push(std::mem::replace(&mut request.receive_mut().message, MessageSlot::NONE));
             receives.push(slot);
         }
         messages.sort_by_key(|slot| self.messages[*slot].envelope.sequence);
@@ -170,7 +174,7 @@ impl Sim {
     }
 
     /// Completes a send that waited for its match, unless it must also wait for the answer to a cancel.
-    pub(crate) fn send_matched(&mut self, slot: u32, ready: Time, done: Time) {
+    pub(crate) fn send_matched(&mut self, slot: RequestSlot, ready: Time, done: Time) {
         if let Work::Send(send) = &mut self.requests[slot].work {
             send.receive_posted = ready;
         }

@@ -7,8 +7,10 @@ use throng_process::Memory;
 use super::{Generalized, Receipt, Receive, Request, Send, Work};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
-use crate::objects::table::NONE;
-use crate::sim::Sim;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
+use crate::p2p::request::RequestSlot;
+use crate::slab::Key;
 
 /// A failed operation still has a status.
 pub type Finished = (Status, MpiResult<()>);
@@ -29,10 +31,16 @@ fn split(result: MpiResult<Status>) -> Finished {
     }
 }
 
-impl Sim {
+impl P2p {
     /// Unpacks a stored message, which is in no queue, for the running rank.
     #[inline(always)]
-    pub(crate) fn consume(&mut self, slot: u32, buffer: &Buffer, posted: Time, done: Time) -> Finished {
+    pub(crate) fn consume(
+        &mut self,
+        slot: MessageSlot,
+        buffer: &Buffer,
+        posted: Time,
+        done: Time,
+    ) -> Finished {
         let message = &self.messages[slot];
         buffer.unpack(Memory::current(), &message.payload);
         let receipt = Receipt::new(&message.envelope, message.payload.len() as u64, buffer.bytes(), posted);
@@ -44,21 +52,21 @@ impl Sim {
     fn received(&mut self, receipt: &Receipt, done: Time) -> Finished {
         self.observe_dependency(receipt.from, &receipt.trail, receipt.departure, done, receipt.expected);
         let rank = self.rank_mut();
-        rank.clock = rank.clock.max(done) + receipt.overhead;
-        rank.spins = 0;
+        rank.thread.clock = rank.thread.clock.max(done) + receipt.overhead;
+        rank.thread.spins = 0;
         (receipt.status(), if receipt.truncated { Err(truncation(receipt)) } else { Ok(()) })
-    }
-
-    #[cold]
-    fn blame(&mut self, comm: CommId) {
-        self.error_target = Some(ErrorTarget::Comm(comm));
     }
 }
 
 impl Cx {
+    #[cold]
+    fn blame(&mut self, comm: CommId) {
+        self.objects.error_target = Some(ErrorTarget::Comm(comm));
+    }
+
     /// Ends a completed request of the running rank, and moves its clock past it.
     #[inline(always)]
-    pub fn finish(&mut self, slot: u32) -> Finished {
+    pub fn finish(&mut self, slot: RequestSlot) -> Finished {
         let Request { done, comm, work, .. } = &mut self.requests[slot];
         let (done, comm) = (*done, *comm);
         let finished = match work {
@@ -86,7 +94,7 @@ impl Cx {
     }
 
     #[inline(never)]
-    fn finish_other(&mut self, slot: u32, done: Time) -> Finished {
+    fn finish_other(&mut self, slot: RequestSlot, done: Time) -> Finished {
         let work = self.requests.remove(slot).work;
         if let Work::All { parts, .. } = work {
             let finished: Vec<Finished> = parts.into_iter().map(|part| self.finish(part)).collect();
@@ -94,11 +102,11 @@ impl Cx {
             let status = finished.first().map_or(Status::of_bytes(0), |first| first.0);
             return (status, finished.into_iter().try_for_each(|part| part.1));
         }
-        if let Work::Collective(pending) = work {
-            return (Status::of_bytes(0), self.leave_collective(&pending));
+        if let Work::Collective(member) = work {
+            return split(member.finish(self));
         }
         self.advance_to(done);
-        self.rank_mut().spins = 0;
+        self.thread_mut().spins = 0;
         match work {
             Work::Report(status) => (status, Ok(())),
             Work::Generalized(generalized) => generalized.finish(self),
@@ -113,12 +121,12 @@ impl Cx {
         &mut self,
         handles: Ptr<RequestId>,
         index: usize,
-        active: u32,
+        active: RequestSlot,
     ) -> MpiResult<Finished> {
         match handles.at(index)? {
-            RequestId::User(slot) if slot != active => {
-                if let Work::Persistent { active, .. } = &mut self.requests[slot].work {
-                    *active = NONE;
+            RequestId::User(slot) if slot != active.number() => {
+                if let Work::Persistent { active, .. } = &mut self.requests[RequestSlot::new(slot)].work {
+                    *active = RequestSlot::NONE;
                 }
             }
             _ => handles.set_at(index, RequestId::Null)?,
@@ -127,7 +135,7 @@ impl Cx {
     }
 
     /// The status of a completed request, which stays behind to be finished. Its data is in place after this.
-    pub(crate) fn peek_status(&mut self, slot: u32) -> Finished {
+    pub(crate) fn peek_status(&mut self, slot: RequestSlot) -> Finished {
         self.unpack_early(slot);
         match &mut self.requests[slot].work {
             Work::Received(receipt) => (receipt.status(), Ok(())),

@@ -6,6 +6,7 @@ use throng_mpi_types::{CommId, MpiResult, RequestId, Status, mpi_error};
 
 use super::{Operation, Work, handle};
 use crate::cx::Cx;
+use crate::p2p::request::RequestSlot;
 
 /// Both methods run in the rank that owns the request. They are kept until the operation is over.
 pub trait RequestHooks {
@@ -45,14 +46,19 @@ impl Cx {
     }
 
     /// The receive that a request with hooks stands for, if it does.
-    pub(super) fn hooked_receive(&self, slot: u32) -> Option<u32> {
+    pub(super) fn hooked_receive(&self, slot: RequestSlot) -> Option<RequestSlot> {
         let Work::All { parts, .. } = &self.requests[slot].work else { return None };
         let &[operation, hook] = &parts[..] else { return None };
         let works = (&self.requests[operation].work, &self.requests[hook].work);
         matches!(works, (Work::Receive(_), Work::Other(_))).then_some(operation)
     }
 
-    fn with_finish_hook(&mut self, comm: CommId, slot: u32, hooks: Rc<dyn RequestHooks>) -> u32 {
+    fn with_finish_hook(
+        &mut self,
+        comm: CommId,
+        slot: RequestSlot,
+        hooks: Rc<dyn RequestHooks>,
+    ) -> RequestSlot {
         let now = self.now();
         let hook = self.completed_request(comm, Work::Other(Box::new(FinishHook(hooks))), now);
         self.request_for_all(comm, vec![slot, hook])

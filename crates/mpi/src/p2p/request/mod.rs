@@ -20,10 +20,22 @@ pub use self::generalized::Generalized;
 pub use self::hooks::RequestHooks;
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
-use crate::objects::table::{NONE, nameable};
+use crate::objects::table::nameable;
+use crate::p2p::P2p;
+use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{Envelope, Linked, Pattern};
+use crate::sched::LocalRank;
+use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
-use crate::sim::Sim;
+use crate::slab::Key;
+use crate::slab::{Slab, slot_type};
+
+slot_type! {
+    /// Where an instance keeps a request.
+    RequestSlot
+}
+
+pub type Requests = Slab<Request, RequestSlot>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Awaited {
@@ -41,7 +53,7 @@ pub struct Receive {
     pub order: u64,
     pub posted: Time,
     /// The slot of the message that it matched and has yet to unpack, or `NONE`.
-    pub message: u32,
+    pub message: MessageSlot,
 }
 
 /// What is left of a message once its data is in the buffer.
@@ -49,7 +61,7 @@ pub struct Receive {
 pub struct Receipt {
     pub source: u32,
     pub tag: u32,
-    pub from: u32,
+    pub from: WorldRank,
     pub truncated: bool,
     /// The receive was there first, so the sender decided when it was done.
     pub expected: bool,
@@ -91,7 +103,7 @@ impl Receipt {
 
 #[derive(Clone, Copy)]
 pub struct Send {
-    pub route: crate::objects::comm::Route,
+    pub route: crate::p2p::route::Route,
     pub sequence: u64,
     /// While the answer to a cancel is due: when the send is done otherwise, or `NEVER`.
     pub cancelling: Option<Time>,
@@ -105,13 +117,13 @@ pub trait Operation {
     fn finish(self: Box<Self>, cx: &mut Cx) -> MpiResult<Status>;
 
     /// What a deadlock report says that the owner waits for.
-    fn describe(&self, _sim: &Sim) -> String {
+    fn describe(&self, _sim: &crate::sim::Sim) -> String {
         "an operation that nothing completes".to_owned()
     }
 }
 
 /// What `MPI_Start` does with a persistent request: starts the operation and gives its request.
-pub type Starter = Rc<dyn Fn(&mut Cx) -> MpiResult<u32>>;
+pub type Starter = Rc<dyn Fn(&mut Cx) -> MpiResult<RequestSlot>>;
 
 pub enum Work {
     Receive(Receive),
@@ -121,27 +133,28 @@ pub enum Work {
     Report(Status),
     /// Done when all its parts are. It reports the first part's status.
     All {
-        parts: Vec<u32>,
+        parts: Vec<RequestSlot>,
         open: u32,
         latest: Time,
     },
     /// `active` is the request of the current start, or `NONE`. A partitioned request has a channel.
     Persistent {
         start: Starter,
-        active: u32,
+        active: RequestSlot,
         channel: Option<u64>,
     },
-    Collective(Box<crate::collective::Pending>),
+    /// Its `finish` is what moves the owner's clock.
+    Collective(Box<dyn Operation>),
     Generalized(Generalized),
     Other(Box<dyn Operation>),
 }
 
 pub struct Request {
-    pub owner: u32,
+    pub owner: LocalRank,
     /// The next in a queue of receives.
-    next: u32,
+    next: RequestSlot,
     /// The `All` request that this is a part of, or `NONE`.
-    parent: u32,
+    parent: RequestSlot,
     pub awaited: Awaited,
     /// The program gave up its handle, so completing it is the end of it.
     detached: bool,
@@ -171,38 +184,38 @@ impl Request {
     }
 }
 
-impl Linked for Request {
+impl Linked<RequestSlot> for Request {
     #[inline(always)]
-    fn next(&self) -> u32 {
+    fn next(&self) -> RequestSlot {
         self.next
     }
 
     #[inline(always)]
-    fn set_next(&mut self, next: u32) {
+    fn set_next(&mut self, next: RequestSlot) {
         self.next = next;
     }
 }
 
 /// The handle for a request's slot.
 #[inline]
-pub fn handle(slot: u32) -> MpiResult<RequestId> {
-    nameable(slot).map(RequestId::User)
+pub fn handle(slot: RequestSlot) -> MpiResult<RequestId> {
+    nameable(slot.number()).map(RequestId::User)
 }
 
-impl Sim {
+impl P2p {
     /// An incomplete request of the running rank.
     #[inline(always)]
-    pub fn new_request(&mut self, comm: CommId, work: Work) -> u32 {
+    pub fn new_request(&mut self, comm: CommId, work: Work) -> RequestSlot {
         self.add_request(comm, work, None)
     }
 
     #[inline(always)]
-    fn add_request(&mut self, comm: CommId, work: Work, done: Option<Time>) -> u32 {
+    fn add_request(&mut self, comm: CommId, work: Work, done: Option<Time>) -> RequestSlot {
         let (owner, awaited) = (self.current, Awaited::No);
         self.requests.insert(Request {
             owner,
-            next: NONE,
-            parent: NONE,
+            next: RequestSlot::NONE,
+            parent: RequestSlot::NONE,
             awaited,
             detached: false,
             complete: done.is_some(),
@@ -214,12 +227,12 @@ impl Sim {
 
     /// A request of the running rank that is done at `done`.
     #[inline(always)]
-    pub fn completed_request(&mut self, comm: CommId, work: Work, done: Time) -> u32 {
+    pub fn completed_request(&mut self, comm: CommId, work: Work, done: Time) -> RequestSlot {
         self.add_request(comm, work, Some(done))
     }
 
     /// One request that stands for several of the running rank's.
-    pub fn request_for_all(&mut self, comm: CommId, parts: Vec<u32>) -> u32 {
+    pub fn request_for_all(&mut self, comm: CommId, parts: Vec<RequestSlot>) -> RequestSlot {
         let open = parts.iter().filter(|part| !self.requests[**part].complete).count() as u32;
         let completed = parts.iter().map(|part| &self.requests[*part]).filter(|part| part.complete);
         let latest = completed.fold(self.now(), |latest, part| latest.max(part.done));
@@ -237,37 +250,41 @@ impl Sim {
     pub fn persistent_request(
         &mut self,
         comm: CommId,
-        start: impl Fn(&mut Cx) -> MpiResult<u32> + 'static,
-    ) -> u32 {
-        self.new_request(comm, Work::Persistent { start: Rc::new(start), active: NONE, channel: None })
+        start: impl Fn(&mut Cx) -> MpiResult<RequestSlot> + 'static,
+    ) -> RequestSlot {
+        self.new_request(
+            comm,
+            Work::Persistent { start: Rc::new(start), active: RequestSlot::NONE, channel: None },
+        )
     }
 
     /// Says when a request, of any rank here, is done. That is no sooner than the event being handled.
     #[inline(always)]
-    pub fn complete_request(&mut self, slot: u32, done: Time) {
+    pub fn complete_request(&mut self, slot: RequestSlot, done: Time) {
         let request = &mut self.requests[slot];
         (request.complete, request.done) = (true, done);
         let owner = request.owner;
-        if request.parent != NONE || request.detached || request.awaited == Awaited::AmongOthers {
+        if request.parent != RequestSlot::NONE || request.detached || request.awaited == Awaited::AmongOthers
+        {
             self.complete_indirectly(slot, done);
         } else if request.awaited == Awaited::Fully {
-            let rank = &mut self.ranks[owner as usize];
-            rank.awaited -= 1;
-            if rank.awaited == 0 {
+            let rank = &mut self.sched.ranks[owner];
+            rank.thread.awaited -= 1;
+            if rank.thread.awaited == 0 {
                 self.wake(owner);
             }
         }
     }
 
     #[inline(never)]
-    fn complete_indirectly(&mut self, slot: u32, done: Time) {
+    fn complete_indirectly(&mut self, slot: RequestSlot, done: Time) {
         let Request { owner, parent, detached, .. } = self.requests[slot];
         if detached {
             self.discard(slot);
-        } else if parent == NONE {
-            let rank = &mut self.ranks[owner as usize];
-            if rank.state == State::Blocked(Wait::AnyRequest) {
-                let matcher = rank.matcher_mut();
+        } else if parent == RequestSlot::NONE {
+            let rank = &mut self.sched.ranks[owner];
+            if rank.thread.state == State::Blocked(Wait::AnyRequest) {
+                let matcher = rank.mpi.matcher_mut();
                 matcher.alarm = matcher.alarm.min(done);
                 self.note_change(owner);
             }
@@ -280,7 +297,7 @@ impl Sim {
     }
 
     /// Lets a request run on without anyone ever finishing it.
-    pub fn detach(&mut self, slot: u32) {
+    pub fn detach(&mut self, slot: RequestSlot) {
         let request = &mut self.requests[slot];
         (request.detached, request.awaited) = (true, Awaited::Fully);
         if request.complete {
@@ -288,7 +305,7 @@ impl Sim {
         }
     }
 
-    fn discard(&mut self, slot: u32) {
+    fn discard(&mut self, slot: RequestSlot) {
         self.unpack_early(slot);
         if let Work::All { parts, .. } = self.requests.remove(slot).work {
             parts.into_iter().for_each(|part| self.discard(part));
@@ -297,7 +314,7 @@ impl Sim {
 
     /// Moves a matched receive's data into its buffer, after which the match cannot be undone.
     #[inline(always)]
-    fn unpack_early(&mut self, slot: u32) {
+    fn unpack_early(&mut self, slot: RequestSlot) {
         if let Work::Receive(Receive { message, .. }) = self.requests[slot].work {
             let message = self.remove_message(message);
             self.fill(slot, &message.envelope, &message.payload);
@@ -306,21 +323,24 @@ impl Sim {
 
     /// The slot behind a handle of the running rank. `None` for the null request.
     #[inline(always)]
-    pub fn request_slot(&self, id: RequestId) -> MpiResult<Option<u32>> {
-        let held =
-            |request: &Request| request.owner == self.current && !request.detached && request.parent == NONE;
+    pub fn request_slot(&self, id: RequestId) -> MpiResult<Option<RequestSlot>> {
+        let held = |request: &Request| {
+            request.owner == self.current && !request.detached && request.parent == RequestSlot::NONE
+        };
         match id {
             RequestId::Null => Ok(None),
-            RequestId::User(slot) if self.requests.get(slot).is_some_and(held) => Ok(Some(slot)),
+            RequestId::User(slot) if self.requests.get(RequestSlot(slot)).is_some_and(held) => {
+                Ok(Some(RequestSlot(slot)))
+            }
             _ => Err(mpi_error!(Request, "invalid request: it was completed or freed, or never made")),
         }
     }
 
     /// The operation under way behind a handle. `None` for a null or inactive request.
     #[inline(always)]
-    pub fn active_request(&self, id: RequestId) -> MpiResult<Option<u32>> {
+    pub fn active_request(&self, id: RequestId) -> MpiResult<Option<RequestSlot>> {
         Ok(self.request_slot(id)?.and_then(|slot| match self.requests[slot].work {
-            Work::Persistent { active, .. } => (active != NONE).then_some(active),
+            Work::Persistent { active, .. } => (active != RequestSlot::NONE).then_some(active),
             _ => Some(slot),
         }))
     }

@@ -5,33 +5,35 @@ use throng_mpi_types::{MpiResult, Status};
 
 use super::Awaited;
 use crate::cx::Cx;
+use crate::p2p::Blocked;
+use crate::p2p::P2p;
+use crate::p2p::request::RequestSlot;
 use crate::sched::rank::Wait;
-use crate::sim::Sim;
 
-impl Sim {
+impl P2p {
     /// Adds a request of the running rank to those that `wait_for_marked` waits for.
     #[inline(always)]
-    pub fn mark(&mut self, slot: u32) {
+    pub fn mark(&mut self, slot: RequestSlot) {
         let request = &mut self.requests[slot];
         if !request.complete && std::mem::replace(&mut request.awaited, Awaited::Fully) != Awaited::Fully {
-            self.rank_mut().awaited += 1;
+            self.thread_mut().awaited += 1;
         }
     }
 
     #[inline(always)]
-    pub(crate) fn blocks_on_marked(&mut self) -> bool {
-        self.rank().awaited > 0 && self.block(Wait::AllRequests)
+    pub(crate) fn block_on_marked(&mut self) -> Blocked {
+        if self.thread().awaited > 0 { self.block(Wait::AllRequests) } else { Blocked::No }
     }
 
     #[inline(never)]
-    fn mark_among_others(&mut self, slots: &[(usize, u32)], awaited: Awaited) {
+    fn mark_among_others(&mut self, slots: &[(usize, RequestSlot)], awaited: Awaited) {
         let mut alarm = Time::NEVER;
         for (_, slot) in slots {
             let request = &mut self.requests[*slot];
             request.awaited = awaited;
             alarm = alarm.min(request.done);
         }
-        self.rank_mut().matcher_mut().alarm = alarm;
+        self.rank_mut().mpi.matcher_mut().alarm = alarm;
     }
 }
 
@@ -39,28 +41,27 @@ impl Cx {
     /// Returns when every marked request is complete. Their order in time does not matter.
     #[inline(always)]
     pub fn wait_for_marked(&mut self) {
-        if self.blocks_on_marked() {
-            self.suspend();
-        }
+        let blocked = self.block_on_marked();
+        self.suspend_if(blocked);
     }
 
     /// Waits for one request of the running rank and finishes it.
     #[inline(always)]
-    pub fn wait(&mut self, slot: u32) -> MpiResult<Status> {
+    pub fn wait(&mut self, slot: RequestSlot) -> MpiResult<Status> {
         self.mark(slot);
         self.wait_for_marked();
         self.finish_or_fail(slot)
     }
 
     #[inline(never)]
-    fn finish_or_fail(&mut self, slot: u32) -> MpiResult<Status> {
+    fn finish_or_fail(&mut self, slot: RequestSlot) -> MpiResult<Status> {
         let (status, result) = self.finish(slot);
         result.map(|()| status)
     }
 
     /// Returns with the clock at the first moment when one of the requests is done. Each has its position.
     #[inline(always)]
-    pub(crate) fn wait_for_any(&mut self, slots: &[(usize, u32)]) {
+    pub(crate) fn wait_for_any(&mut self, slots: &[(usize, RequestSlot)]) {
         self.mark_among_others(slots, Awaited::AmongOthers);
         self.wait_in_time_order(Wait::AnyRequest);
         self.mark_among_others(slots, Awaited::No);
