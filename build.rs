@@ -1,5 +1,6 @@
 //! `cargo install` keeps only executables, so for it the library and headers are built here and carried
-//! inside `throng`. Every other build leaves them beside it, and the bundle empty.
+//! inside `throng`. Every other build leaves them beside it, and the bundle empty. The small libraries that stand in
+//! for other MPIs' are always carried.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
@@ -9,6 +10,7 @@ use std::{env, fs};
 fn main() {
     println!("cargo::rerun-if-env-changed=THRONG_BUNDLE");
     let out = PathBuf::from(variable("OUT_DIR"));
+    build_stand_ins(&out);
     let files = if wants_bundle() { build_library(&out.join("bundle")) } else { Vec::new() };
 
     let mut digest = DefaultHasher::new();
@@ -26,6 +28,24 @@ fn main() {
 
 fn variable(name: &str) -> String {
     env::var(name).expect("cargo sets it for build scripts")
+}
+
+fn build_stand_ins(out: &Path) {
+    let libraries = [
+        ("open_mpi_core", throng_api::open_mpi::core_stand_in(), None),
+        ("open_mpi_bindings", throng_api::open_mpi::bindings_stand_in(), None),
+        ("standard_names", throng_api::symbols::names_only(), Some(throng_api::Abi::Standard.libraries()[0])),
+    ];
+    for (name, assembly, soname) in libraries {
+        let source = out.join(name).with_extension("s");
+        fs::write(&source, assembly).expect("OUT_DIR is writable");
+        let mut compiler = cc::Build::new().debug(false).get_compiler().to_command();
+        compiler
+            .args(["-shared", "-nostdlib", "-s"])
+            .args(soname.map(|soname| format!("-Wl,-soname,{soname}")));
+        let status = compiler.arg(&source).arg("-o").arg(source.with_extension("so")).status();
+        assert!(status.expect("the C compiler can be run").success(), "{name}.so did not build");
+    }
 }
 
 fn wants_bundle() -> bool {

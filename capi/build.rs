@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use throng_api::{rust_source, symbols};
+use throng_api::{Abi, rust_source, symbols};
 
 fn main() {
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
@@ -29,7 +29,7 @@ fn main() {
     // OUT_DIR is <profile>/build/<package>/out, and the library lands in <profile>.
     let include = out.ancestors().nth(3).expect("OUT_DIR is inside the profile's folder").join("include");
     fs::create_dir_all(&include).expect("the target folder is writable");
-    for (name, text) in throng_api::include_files() {
+    for (name, text) in throng_api::include_files(Abi::Mpich) {
         write(&include.join(name), &text);
     }
 }

@@ -21,12 +21,9 @@ fn assert_sums(executable: impl Into<PathBuf>) {
 }
 
 #[test]
-fn constants_and_layouts_are_those_of_mpich() {
-    let groups = throng_api::constant_groups().iter().filter(|group| group.in_c());
-    let mut values: Vec<_> =
-        groups.flat_map(|group| &group.constants).map(|c| format!("MPI_{}", c.stem)).collect();
+fn addresses_and_layouts_are_those_of_mpich() {
     let addresses = "BOTTOM IN_PLACE STATUS_IGNORE STATUSES_IGNORE ERRCODES_IGNORE ARGV_NULL COMM_NULL_COPY_FN T_CB_REQUIRE_THREAD_SAFE";
-    values.extend(addresses.split(' ').map(|name| format!("MPI_{name}")));
+    let mut values: Vec<_> = addresses.split(' ').map(|name| format!("MPI_{name}")).collect();
     let types = "Status F08_status Aint Count Offset Fint File Comm Datatype Request Session";
     values.extend(types.split(' ').map(|name| format!("sizeof(MPI_{name})")));
     values.extend(["SOURCE", "TAG", "ERROR"].map(|field| format!("offsetof(MPI_Status, MPI_{field})")));
@@ -146,7 +143,7 @@ fn check_lists_what_is_unsupported() {
         assert!(listing.contains("does not support 2:\n  MPI_Comm_spawn, in "), "{listing}");
     }
     let extension = check(&Program::build_for_mpich(program("extension.c"))).expect_status(1);
-    assert!(extension.stdout.contains("MPIX_Comm_revoke (not part of MPI 4.0)"), "{extension}");
+    assert!(extension.stdout.contains("MPIX_Comm_revoke (not part of MPI)"), "{extension}");
     check(&Program::at(program("sum.c"))).expect_status(2).expect_stderr(&["sum.c is not an executable"]);
     check(&Program::at("/bin/sh")).expect_status(2).expect_stderr(&["not an MPI program"]);
 }

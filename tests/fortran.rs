@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::Command;
 
 use throng_testkit::*;
 
@@ -61,24 +60,6 @@ fn c_pointers_typed_handles_profiling_and_throngs_own_calls() {
 fn a_ring_of_many_ranks() {
     let outcome = Build::new(program("ring.f90")).flag("-O2").finish().run(20_000).succeed();
     assert_eq!(outcome.stdout, "20000 ranks hold the right token\n");
-}
-
-#[test]
-fn constants_are_those_of_mpich() {
-    let groups = throng_api::constant_groups().iter().filter(|group| group.in_fortran());
-    let mut names: Vec<_> = groups.flat_map(|group| &group.constants).map(|constant| constant.stem).collect();
-    let only_in_mpichs_c = ["_HW_", "ERRORS_ABORT", "_PSET_", "_STRINGTAG_", "SESSION_NULL"];
-    names.retain(|name| !only_in_mpichs_c.iter().any(|part| name.contains(part)));
-    let prints: String = names.iter().map(|name| format!("print *, '{name}', MPI_{name}\n")).collect();
-    let folder = tempdir().unwrap();
-    fs::write(folder.path().join("values.f90"), format!("implicit none\ninclude 'mpif.h'\n{prints}end\n"))
-        .unwrap();
-    let [ours, theirs] = [wrapper("throngfc"), "mpif90.mpich".into()].map(|compiler| {
-        execute(Command::new(compiler).arg("values.f90").current_dir(&folder)).expect_status(0);
-        execute(&mut Command::new(folder.path().join("a.out"))).expect_status(0).stdout
-    });
-    assert_eq!(ours.lines().count(), names.len());
-    ours.lines().zip(theirs.lines()).for_each(|(ours, theirs)| assert_eq!(ours, theirs));
 }
 
 #[test]

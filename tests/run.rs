@@ -118,7 +118,6 @@ fn what_cannot_run_is_told_apart() {
         "echo '#!/bin/sh' > script && : > nothing && head -c 100 open > cut && chmod +x cut && mkdir folder",
     );
     let cases = [
-        ("open", "was built for Open MPI"),
         ("serial", "is not an MPI program"),
         ("static", "is statically linked"),
         ("cut", "damaged"),

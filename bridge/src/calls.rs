@@ -156,11 +156,21 @@ impl Mpich {
     }
 }
 
+/// The address of one of the library's objects. An executable built for Open MPI has copies, and the library
+/// then uses those.
+fn object<T>(library: &Library, name: &str) -> Result<*mut T, libloading::Error> {
+    let process = Library::from(libloading::os::unix::Library::this());
+    // SAFETY: only the addresses are taken.
+    unsafe {
+        let own = *library.get(name)?;
+        Ok(process.get(name).map_or(own, |copy| *copy))
+    }
+}
+
 impl OpenMpi {
     /// Open MPI's handles are the addresses of objects that only it exports.
     pub fn handles(library: &Library) -> Option<(openmpi::MPI_Comm, openmpi::MPI_Datatype)> {
-        // SAFETY: only the addresses are taken.
-        unsafe { Some((*library.get("ompi_mpi_comm_world").ok()?, *library.get("ompi_mpi_byte").ok()?)) }
+        Some((object(library, "ompi_mpi_comm_world").ok()?, object(library, "ompi_mpi_byte").ok()?))
     }
 
     /// # Safety
@@ -171,7 +181,7 @@ impl OpenMpi {
     ) -> Result<OpenMpi, libloading::Error> {
         // SAFETY: a library with those handles is Open MPI, and the declarations are bindgen's for it.
         unsafe {
-            let (double, sum) = (*library.get("ompi_mpi_double")?, *library.get("ompi_mpi_op_sum")?);
+            let (double, sum) = (object(&library, "ompi_mpi_double")?, object(&library, "ompi_mpi_op_sum")?);
             Ok(OpenMpi { functions: openmpi::Functions::from_library(library)?, world, byte, double, sum })
         }
     }

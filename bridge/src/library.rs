@@ -41,6 +41,8 @@ pub enum Error {
     Open(String),
     #[error("{0} is not an MPI library")]
     NotMpi(String),
+    #[error("{0} is not installed, and Throng stands in for it")]
+    StandIn(String),
     #[error("{0} has the ABI of neither MPICH nor Open MPI")]
     UnknownAbi(String),
 }
@@ -52,14 +54,27 @@ pub(crate) fn open(path: &OsStr) -> Result<(&'static dyn Calls, Family), Error> 
     let library = unsafe { Library::new(path) }.map_err(|error| {
         Error::Open(std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string))
     })?;
+    // SAFETY: the symbols are only looked for.
+    let has = |name: &str| unsafe { library.get::<*const ()>(name) }.is_ok();
+    if has("throng_compute") || !has("PMPI_Init") && has("ompi_mpi_comm_world") {
+        return Err(Error::StandIn(name()));
+    }
     if let Some(handles) = OpenMpi::handles(&library) {
         // SAFETY: the handles were just taken from it.
         let calls = unsafe { OpenMpi::bind(library, handles) }.map_err(|_| Error::NotMpi(name()))?;
         return Ok((Box::leak(Box::new(calls)), Family::OpenMpi));
     }
+    let has_mpich_name = has("MPIR_Dup_fn") && !has("ompi_mpi_comm_world");
     // SAFETY: it is handed out only once its version has named the ABI.
     let calls = Box::leak(Box::new(unsafe { Mpich::bind(library) }.map_err(|_| Error::NotMpi(name()))?));
-    let version = calls.version();
-    let native = !version.contains("Throng") && ["MPICH", "Intel"].iter().any(|word| version.contains(word));
-    if native { Ok((calls, Family::Mpich)) } else { Err(Error::UnknownAbi(name())) }
+    if is_of_mpich(&calls.version(), has_mpich_name) {
+        Ok((calls, Family::Mpich))
+    } else {
+        Err(Error::UnknownAbi(name()))
+    }
+}
+
+/// A derivative may call itself anything, but keeps the name under which MPICH's header has `MPI_COMM_DUP_FN`.
+fn is_of_mpich(version: &str, has_mpich_name: bool) -> bool {
+    has_mpich_name || ["MPICH", "MVAPICH", "Intel", "ParaStation"].iter().any(|word| version.contains(word))
 }

@@ -5,6 +5,7 @@ mod entry;
 mod fortran;
 mod kinds;
 mod process;
+mod startup;
 
 #[global_allocator]
 static ALLOCATOR: throng_base::HugePages = throng_base::HugePages;

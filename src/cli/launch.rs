@@ -5,11 +5,13 @@ use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
 use throng_transport::{EXPECTED_INSTANCES, Launched};
+
+use super::run::part::is_variable_name;
 
 /// Within one folder of `PATH`, MPICH's comes first: it starts sooner.
 const LAUNCHERS: [&str; 4] = ["mpirun.mpich", "mpirun", "mpiexec", "mpirun.openmpi"];
@@ -56,13 +58,20 @@ impl Launch {
         launcher.chain([format!("--instances={}", self.instances)]).collect()
     }
 
-    /// Replaces this process by the instances. It returns only if they cannot be started.
-    pub fn become_instances(&self, invocation: Invocation) -> Result<Infallible> {
+    /// Replaces this process by the instances, which all run one invocation or each their own. It returns only if
+    /// they cannot be started.
+    pub fn become_instances(&self, mut invocations: Vec<Invocation>) -> Result<Infallible> {
         let mut command;
         if self.needs_launcher()? {
             command = self.launcher_command()?;
-            command.args(["/bin/sh", "-c"]).arg(self.script(invocation));
+            let each = (self.instances as usize / invocations.len()).to_string();
+            for (position, invocation) in invocations.into_iter().enumerate() {
+                command.args((position > 0).then_some(":"));
+                command.args(["-n", &each, "/bin/sh", "-c"]).arg(self.script(invocation));
+            }
         } else {
+            let instance = Launched::detect().map_or(0, |launched| launched.rank as usize);
+            let invocation = invocations.swap_remove(instance % invocations.len());
             command = Command::new(invocation.program);
             command.args(invocation.arguments).envs(invocation.variables);
         }
@@ -77,7 +86,7 @@ impl Launch {
         }
         let program = env::current_exe().context("cannot tell where throng is")?;
         let arguments = env::args_os().skip(1).collect();
-        match self.become_instances(Invocation { program, arguments, variables: Vec::new() })? {}
+        match self.become_instances(vec![Invocation { program, arguments, variables: Vec::new() }])? {}
     }
 
     fn needs_launcher(&self) -> Result<bool> {
@@ -102,7 +111,7 @@ impl Launch {
             )
         })?;
         let mut command = Command::new(program);
-        command.args(words).arg("-n").arg(self.instances.to_string());
+        command.args(words);
         command.envs(OPEN_MPI_DEFAULTS.into_iter().filter(|(name, _)| env::var_os(name).is_none()));
         Ok(command)
     }
@@ -110,10 +119,7 @@ impl Launch {
     /// The invocation as one word. Launchers give `:` and empty arguments meanings of their own, must not be
     /// preloaded into, and do not all pass the environment on to other hosts.
     fn script(&self, invocation: Invocation) -> OsString {
-        let is_ours = |name: &OsStr| {
-            name.as_bytes().starts_with(b"THRONG_")
-                && name.as_bytes().iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
-        };
+        let is_ours = |name: &OsStr| name.as_bytes().starts_with(b"THRONG_") && is_variable_name(name);
         let expected = (EXPECTED_INSTANCES.into(), self.instances.to_string().into());
         let ours = env::vars_os().filter(|(name, _)| is_ours(name)).chain([expected]);
         let mut script = OsString::from("export");
@@ -132,7 +138,12 @@ fn find_launcher() -> Option<PathBuf> {
     let path = env::var_os("PATH")?;
     env::split_paths(&path)
         .flat_map(|folder| LAUNCHERS.map(|name| folder.join(name)))
-        .find(|path| path.is_file())
+        .find(|path| path.is_file() && !is_stand_in(path))
+}
+
+/// Throng's own `mpiexec` may be on `PATH`.
+fn is_stand_in(launcher: &Path) -> bool {
+    launcher.canonicalize().is_ok_and(|target| target.file_name().is_some_and(|name| name == "throng"))
 }
 
 fn quoted(word: &OsStr) -> OsString {

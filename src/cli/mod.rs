@@ -8,11 +8,16 @@ mod layout;
 mod machine;
 mod manual;
 mod model;
+mod mpi_home;
+mod mpiexec;
 mod predict;
 mod report;
 mod run;
+mod stand_ins;
 mod store;
+mod supervise;
 mod sweep;
+mod symbols;
 mod wrap;
 
 use std::ffi::OsString;
@@ -44,6 +49,9 @@ subcommands! {
     Cc => wrap::cc,
     Cxx => wrap::cxx,
     Fc => wrap::fc,
+    Mpiexec => mpiexec,
+    MpiHome => mpi_home,
+    Supervise => supervise,
     Check => check,
     Sweep => sweep,
     Report => report,
@@ -57,6 +65,19 @@ subcommands! {
 
 /// Names under which links to this executable stand for a subcommand.
 const LINKS: [(&str, &str); 3] = [("throngcc", "cc"), ("throngcxx", "cxx"), ("throngfc", "fc")];
+
+/// The same, in the folder of `throng mpi-home`.
+const MPI_LINKS: [(&str, &str); 9] = [
+    ("mpicc", "cc"),
+    ("mpicxx", "cxx"),
+    ("mpic++", "cxx"),
+    ("mpiCC", "cxx"),
+    ("mpifort", "fc"),
+    ("mpif90", "fc"),
+    ("mpif77", "fc"),
+    ("mpiexec", "mpiexec"),
+    ("mpirun", "mpiexec"),
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -84,7 +105,9 @@ pub fn main() -> i32 {
 fn arguments() -> Vec<OsString> {
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
     let called = arguments.first().and_then(|path| Path::new(path).file_name());
-    if let Some((_, subcommand)) = LINKS.iter().find(|(link, _)| called == Some(link.as_ref())) {
+    if let Some((_, subcommand)) =
+        LINKS.iter().chain(&MPI_LINKS).find(|(link, _)| called == Some(link.as_ref()))
+    {
         arguments.insert(1, subcommand.into());
     }
     arguments

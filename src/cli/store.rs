@@ -1,6 +1,7 @@
 //! The folders in which `throng` keeps files for its user.
 
 use std::fs::{self, DirBuilder};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::{env, io};
@@ -41,4 +42,15 @@ pub fn publish(target: &Path, fill: impl FnOnce(&Path) -> io::Result<()>) -> io:
     let draft = tempfile::tempdir_in(target.parent().unwrap_or(target))?;
     fill(draft.path())?;
     fs::rename(draft.path(), target).or_else(|error| if target.is_dir() { Ok(()) } else { Err(error) })
+}
+
+/// A folder among the user's data that is filled once for each value of `contents`.
+pub fn keep(kind: &str, contents: impl Hash, fill: impl FnOnce(&Path) -> io::Result<()>) -> Result<PathBuf> {
+    let mut digest = DefaultHasher::new();
+    contents.hash(&mut digest);
+    let folder = data()?.join(format!("{kind}-{:016x}", digest.finish()));
+    if !folder.is_dir() {
+        publish(&folder, fill).with_context(|| format!("cannot write {}", folder.display()))?;
+    }
+    Ok(folder)
 }

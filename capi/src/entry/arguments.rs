@@ -1,8 +1,9 @@
 //! A call's arguments, as the trampoline lays them out.
 
-use throng_mpi_types::{Address, MpiResult, Ptr, Text};
+use throng_mpi_types::{Address, ErrorCode, MpiResult, Ptr, Text};
 
-use crate::kinds::{AttributeResult, ByValue, ByView, Dialect, Keyval, Language};
+use crate::abi;
+use crate::kinds::{ByValue, ByView, Dialect, Language, TextKind, error_number};
 
 const REGISTERS: usize = 6;
 
@@ -37,6 +38,12 @@ impl Bits for i32 {
     }
 }
 
+impl Bits for ErrorCode {
+    fn bits(self) -> usize {
+        error_number(self, abi::current()) as usize
+    }
+}
+
 impl Arguments {
     #[inline(always)]
     fn selector(self) -> usize {
@@ -56,7 +63,7 @@ impl Arguments {
             1 => Language::Fortran,
             _ => Language::Fortran2008,
         };
-        Dialect { language, large: self.selector() >> 20 & 1 == 1 }
+        Dialect { language, large: self.selector() >> 20 & 1 == 1, abi: abi::current() }
     }
 
     #[inline(always)]
@@ -98,25 +105,15 @@ impl Arguments {
 
     /// Fortran passes a string's length after all the declared arguments.
     #[inline(never)]
-    pub unsafe fn text(self, index: usize, length_index: usize) -> Text {
+    pub unsafe fn text<K: TextKind>(self, index: usize, length_index: usize) -> Text {
         // SAFETY: the argument is a string, in the caller's language.
         unsafe {
-            let address = Address(self.word(index));
-            match self.dialect().language {
-                Language::C => Text::terminated(address),
-                _ => Text::padded(address, self.word(length_index)),
+            let (address, dialect) = (Address(self.word(index)), self.dialect());
+            match dialect.language {
+                Language::C => Text::terminated(address, K::longest(dialect.abi)),
+                _ => Text::padded(address, self.word(length_index), K::longest(dialect.abi)),
             }
         }
-    }
-
-    /// Where an attribute's value goes. What Fortran sees there depends on the key.
-    pub unsafe fn attribute<K: AttributeResult>(
-        self,
-        index: usize,
-        key_index: usize,
-    ) -> MpiResult<Ptr<Address>> {
-        // SAFETY: the arguments are of these kinds.
-        unsafe { Ok(K::result(self.word(index), self.dialect(), self.value::<Keyval>(key_index)?)) }
     }
 
     /// Keeps a function's value in the first register's slot, for `given`.

@@ -1,6 +1,6 @@
 //! From an exported name to its Rust function.
 //!
-//! Each name is a stub of two instructions, generated from the API table. The stub of a `hot` row jumps to a C
+//! Each name is a stub of a few instructions, generated from the API table. The stub of a `hot` row jumps to a C
 //! entry of its own. Every other goes through the trampoline to `throng_dispatch`, so that one small handler
 //! serves a row in every language and width. All entries are `extern "C"`, which no panic unwinds through.
 
@@ -15,8 +15,9 @@ use throng_mpi_types::{Call, ErrorTarget, MpiResult, mpi_error};
 
 use self::generated::ROWS;
 use self::row::Returns;
+use crate::abi;
 use crate::fortran::sections;
-use crate::kinds::{Language, error_number};
+use crate::kinds::{Dialect, Language, error_number};
 
 #[allow(unsafe_op_in_unsafe_fn, reason = "one reason holds throughout: the table gives each argument's kind")]
 #[allow(clippy::redundant_closure, reason = "calls without arguments are generated like the rest")]
@@ -26,6 +27,7 @@ mod generated {
 
     use super::row::{Choice, Object, Returns, Row, Target};
     use super::{Arguments, enter_for_value, enter_from_c, local, unsupported};
+    use crate::abi::{self, Abi};
     use crate::kinds::*;
 
     include!(concat!(env!("OUT_DIR"), "/entries.rs"));
@@ -39,12 +41,13 @@ unsafe extern "C" fn throng_dispatch(arguments: Arguments) -> usize {
         let target = row.target.find(arguments.dialect(), |index| arguments.word(index));
         let call = row.large_call.as_ref().filter(|_| arguments.dialect().large).unwrap_or(&row.call);
         let code = enter(call, arguments.return_address(), target, move |cx| {
-            if arguments.dialect().language == Language::Fortran2008 && sections::any(row, arguments) {
-                return sections::call(cx, row, arguments);
-            }
-            (row.handler)(cx, arguments)
+            let in_sections =
+                arguments.dialect().language == Language::Fortran2008 && sections::any(row, arguments);
+            let result =
+                if in_sections { sections::call(cx, row, arguments) } else { (row.handler)(cx, arguments) };
+            result.inspect_err(|_| abi::check_again())
         });
-        let code = error_number(code);
+        let code = error_number(code, abi::current());
         if row.returns == Returns::Error && arguments.dialect().language != Language::C {
             // `mpi_f08` passes null for an `ierror` that was left out.
             if let Some(ierror) = (arguments.word(row.parameters.into()) as *mut i32).as_mut() {
@@ -60,21 +63,30 @@ unsafe extern "C" fn throng_dispatch(arguments: Arguments) -> usize {
 fn enter_from_c(
     call: &'static Call,
     site: f64,
+    dialect: Dialect,
     target: ErrorTarget,
     body: impl FnOnce(&mut Cx) -> MpiResult<()>,
 ) -> i32 {
-    error_number(enter(call, site.to_bits() as usize, target, body))
+    let code = enter(
+        call,
+        site.to_bits() as usize,
+        target,
+        #[inline(always)]
+        |cx| body(cx).inspect_err(|_| abi::check_again()),
+    );
+    error_number(code, dialect.abi)
 }
 
 #[inline(always)]
 fn enter_for_value<T: Default>(
     call: &'static Call,
     site: f64,
+    dialect: Dialect,
     target: ErrorTarget,
     body: impl FnOnce(&mut Cx) -> MpiResult<T>,
 ) -> T {
     let mut result = T::default();
-    enter_from_c(call, site, target, |cx| body(cx).map(|value| result = value));
+    enter_from_c(call, site, dialect, target, |cx| body(cx).map(|value| result = value));
     result
 }
 

@@ -93,8 +93,8 @@ impl Target {
     /// # Safety
     /// `words` are the arguments of a C call of this target's row.
     #[inline(always)]
-    pub unsafe fn among(self, words: &[usize]) -> ErrorTarget {
+    pub unsafe fn among(self, dialect: Dialect, words: &[usize]) -> ErrorTarget {
         // SAFETY: the caller's promise.
-        unsafe { self.find(Dialect::C, |index| words[index]) }
+        unsafe { self.find(dialect, |index| words[index]) }
     }
 }

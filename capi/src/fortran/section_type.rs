@@ -4,12 +4,15 @@ use throng_mpi::{Cx, api};
 use throng_mpi_types::{DatatypeId, MpiResult, Ptr, mpi_error};
 
 use super::descriptor::{Dimension, Section};
-use crate::kinds::{Big, ByView, Datatype, Dialect, Encoding};
+use crate::abi;
+use crate::kinds::{AsNumber, Big, ByView, Dialect, Encoding, Handle};
+
+type Datatype = AsNumber<DatatypeId>;
 
 /// A view of local variables, for the length of one call.
 fn view<E: Encoding>(raw: &mut [E::Raw]) -> Ptr<E::Decoded> {
     // SAFETY: every caller passes as many elements as its call uses, and drops the view with that call.
-    unsafe { E::view(raw.as_mut_ptr() as usize, Dialect::C) }
+    unsafe { E::view(raw.as_mut_ptr() as usize, Dialect::c(abi::current())) }
 }
 
 /// An item's extent, and the first and the one-past-last byte that it touches.
@@ -53,7 +56,7 @@ pub fn describe(cx: &mut Cx, section: &Section, count: i64, item: DatatypeId) ->
             pieces.insert(0, piece[0]);
             lengths.insert(0, digit * stride_bytes);
         }
-        (unit, units_left) = (Datatype::id(whole[0]), units_left / len);
+        (unit, units_left) = (DatatypeId::from_number(whole[0], abi::current()), units_left / len);
     }
     let mut offsets: Vec<_> = (0..lengths.len()).map(|piece| lengths[..piece].iter().sum()).collect();
     let (mut ones, mut result) = (vec![1; pieces.len()], [0]);

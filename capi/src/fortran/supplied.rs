@@ -1,7 +1,7 @@
 //! Fortran's procedures that need no simulation. The table's generator gives them their exported names.
 
 use super::descriptor::Descriptor;
-use crate::abi::MPI_SUCCESS;
+use crate::kinds::SUCCESS;
 
 /// An argument that is not looked at.
 type Unused = usize;
@@ -18,7 +18,7 @@ extern "C" fn throng_fortran_dup(
 ) {
     // SAFETY: both point to address-sized integers, perhaps the same one.
     unsafe { *copy = *value };
-    (*flag, *ierror) = (1, MPI_SUCCESS);
+    (*flag, *ierror) = (1, SUCCESS);
 }
 
 #[unsafe(no_mangle)]
@@ -33,7 +33,7 @@ extern "C" fn throng_fortran_old_dup(
 ) {
     // SAFETY: both point to default integers, perhaps the same one.
     unsafe { *copy = *value };
-    (*flag, *ierror) = (1, MPI_SUCCESS);
+    (*flag, *ierror) = (1, SUCCESS);
 }
 
 #[unsafe(no_mangle)]
@@ -46,12 +46,12 @@ extern "C" fn throng_fortran_null_copy(
     flag: &mut i32,
     ierror: &mut i32,
 ) {
-    (*flag, *ierror) = (0, MPI_SUCCESS);
+    (*flag, *ierror) = (0, SUCCESS);
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn throng_fortran_null_delete(_: Unused, _: Unused, _: Unused, _: Unused, ierror: &mut i32) {
-    *ierror = MPI_SUCCESS;
+    *ierror = SUCCESS;
 }
 
 #[unsafe(no_mangle)]
@@ -82,6 +82,6 @@ unsafe extern "C" fn throng_fortran_sizeof(variable: usize, size: &mut i32, ierr
     // SAFETY: the interface passes the variable by descriptor.
     *size = unsafe { Descriptor::at(variable) }.element_bytes() as i32;
     if let Some(ierror) = ierror {
-        *ierror = MPI_SUCCESS;
+        *ierror = SUCCESS;
     }
 }

@@ -3,6 +3,7 @@
 use throng_mpi_types::{Address, Codec, MpiResult, Ptr};
 
 use super::{ByValue, ByView, Dialect, Int, Language, PerLanguage, encodings};
+use crate::abi::{MPI_IN_PLACE, MPI_UNWEIGHTED as UNWEIGHTED, MPI_WEIGHTS_EMPTY as WEIGHTS_EMPTY};
 use crate::fortran::descriptor::Descriptor;
 use crate::fortran::sentinels;
 
@@ -16,7 +17,7 @@ impl ByValue for Buffer {
     #[inline(always)]
     unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<Address> {
         Ok(match dialect.language {
-            // C's MPI_BOTTOM and MPI_IN_PLACE are `Address`'s own.
+            Language::C if word == MPI_IN_PLACE.address(dialect.abi) => Address::IN_PLACE,
             Language::C => Address(word),
             Language::Fortran => sentinels::buffer(word),
             // SAFETY: `mpi_f08` passes a choice argument by descriptor.
@@ -26,6 +27,7 @@ impl ByValue for Buffer {
 }
 
 encodings! {
+    in abi;
     /// An address that is data: a `void *` in C, an address-sized integer or a `c_ptr` in Fortran.
     Pointer: i64 => Address, |raw| Address(raw as usize), |address| address.0 as i64;
     NarrowPointer: i32 => Address, |raw| Address(raw as usize), |address| address.0 as i32;
@@ -86,7 +88,7 @@ impl ByValue for ArgcValue {
     }
 }
 
-/// One object, so that the two addresses differ whatever the linker merges.
+/// MPICH's marks for weights are variables. One object, so that the two addresses differ whatever the linker merges.
 static WEIGHT_MARKS: [i32; 2] = [0; 2];
 
 #[unsafe(no_mangle)]
@@ -104,10 +106,12 @@ impl ByValue for Weights {
 
     unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<Option<Ptr<i32>>> {
         let is = |mark: &i32| word == std::ptr::from_ref(mark) as usize;
-        if is(MPI_UNWEIGHTED) || sentinels::is_unweighted(word) {
+        if is(MPI_UNWEIGHTED) || word == UNWEIGHTED.address(dialect.abi) || sentinels::is_unweighted(word) {
             return Ok(None);
         }
-        let empty = is(MPI_WEIGHTS_EMPTY) || sentinels::is_empty_weights(word);
+        let empty = is(MPI_WEIGHTS_EMPTY)
+            || word == WEIGHTS_EMPTY.address(dialect.abi)
+            || sentinels::is_empty_weights(word);
         // SAFETY: any other word points to integers.
         Ok(Some(unsafe { Int::view(if empty { 0 } else { word }, dialect) }))
     }

@@ -7,18 +7,30 @@ use throng_mpi_types::{
 use super::encodings;
 use crate::abi::*;
 
-fn named<T: Numbered>(raw: i32, class: ErrorClass, what: &str) -> MpiResult<T> {
-    T::from_number(raw).ok_or_else(|| MpiError::new(class, format_args!("{raw} is not {what}")))
+fn named<T: Numbered>(raw: i32, abi: Abi, class: ErrorClass, what: &str) -> MpiResult<T> {
+    T::from_number(raw, abi).ok_or_else(|| MpiError::new(class, format_args!("{raw} is not {what}")))
 }
 
-fn named_or_undefined<T: Numbered>(raw: i32, what: &str) -> MpiResult<Option<T>> {
-    (raw != MPI_UNDEFINED).then(|| named(raw, ErrorClass::Arg, what)).transpose()
+fn named_or_undefined<T: Numbered>(raw: i32, abi: Abi, what: &str) -> MpiResult<Option<T>> {
+    (raw != MPI_UNDEFINED.of(abi)).then(|| named(raw, abi, ErrorClass::Arg, what)).transpose()
+}
+
+/// Open MPI has types of its own for the levels of the hardware. A simulated node is one board with no parts.
+fn split_type(raw: i32, abi: Abi) -> MpiResult<Option<neutral::SplitType>> {
+    const OPEN_MPI_BOARD: i32 = 8;
+    const OPEN_MPI_HOST: i32 = 9;
+    match (abi, raw) {
+        (Abi::OpenMpi, OPEN_MPI_BOARD | OPEN_MPI_HOST) => Ok(Some(neutral::SplitType::Shared)),
+        _ => named_or_undefined(raw, abi, "a split type that Throng has"),
+    }
 }
 
 macro_rules! choices {
     ($($name:ident: $choice:ident, $class:ident, $what:literal;)*) => {
-        encodings! {$(
-            $name: i32 => neutral::$choice, |raw| named(raw, ErrorClass::$class, $what)?, |value| value.number();
+        encodings! {
+            in abi;
+            $(
+            $name: i32 => neutral::$choice, |raw| named(raw, abi, ErrorClass::$class, $what)?, |value| value.number(abi);
         )*}
     };
 }
@@ -35,32 +47,34 @@ choices! {
 }
 
 encodings! {
+    in abi;
     SplitType: i32 => Option<neutral::SplitType>,
-        |raw| named_or_undefined(raw, "a split type")?,
-        |value| value.map_or(MPI_UNDEFINED, Numbered::number);
+        |raw| split_type(raw, abi)?,
+        |value| value.map_or(MPI_UNDEFINED.of(abi), |value| value.number(abi));
     ContentsInt: i32 => ContentsInteger, |raw| ContentsInteger::Plain(raw), |value| match value {
         ContentsInteger::Plain(value) => value,
-        ContentsInteger::Undefined => MPI_UNDEFINED,
-        ContentsInteger::DefaultBlockLen => MPI_DISTRIBUTE_DFLT_DARG,
-        ContentsInteger::Order(order) => order.number(),
-        ContentsInteger::Distribution(distribution) => distribution.number(),
+        ContentsInteger::Undefined => MPI_UNDEFINED.of(abi),
+        ContentsInteger::DefaultBlockLen => MPI_DISTRIBUTE_DFLT_DARG.of(abi),
+        ContentsInteger::Order(order) => order.number(abi),
+        ContentsInteger::Distribution(distribution) => distribution.number(abi),
     };
     Topology: i32 => Option<neutral::TopologyKind>,
-        |raw| named_or_undefined(raw, "a kind of topology")?,
-        |value| value.map_or(MPI_UNDEFINED, Numbered::number);
+        |raw| named_or_undefined(raw, abi, "a kind of topology")?,
+        |value| value.map_or(MPI_UNDEFINED.of(abi), |value| value.number(abi));
 }
 
 macro_rules! flags {
     ($name:ident: $set:ident, $class:ident, $what:literal, $($field:ident $bit:ident)*) => {
         encodings! {
+            in abi;
             $name: i32 => $set,
             |raw| {
-                if raw & !(0 $(| $bit)*) != 0 {
+                if raw & !(0 $(| $bit.of(abi))*) != 0 {
                     return Err(MpiError::new(ErrorClass::$class, format_args!("{raw} is not {}", $what)));
                 }
-                $set { $($field: raw & $bit != 0),* }
+                $set { $($field: raw & $bit.of(abi) != 0),* }
             },
-            |value| 0 $(| if value.$field { $bit } else { 0 })*;
+            |value| 0 $(| if value.$field { $bit.of(abi) } else { 0 })*;
         }
     };
 }

@@ -7,6 +7,7 @@ mod choices;
 mod handles;
 mod numbers;
 mod status;
+mod strings;
 
 use std::marker::PhantomData;
 
@@ -17,7 +18,10 @@ pub use choices::*;
 pub use handles::*;
 pub use numbers::*;
 pub use status::*;
+pub use strings::*;
 use throng_mpi_types::{Address, Codec, MpiResult, Ptr};
+
+use crate::abi::{self, Abi};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Language {
@@ -32,10 +36,14 @@ pub enum Language {
 pub struct Dialect {
     pub language: Language,
     pub large: bool,
+    pub abi: Abi,
 }
 
 impl Dialect {
-    pub const C: Dialect = Dialect { language: Language::C, large: false };
+    #[inline(always)]
+    pub fn c(abi: Abi) -> Dialect {
+        Dialect { language: Language::C, large: false, abi }
+    }
 }
 
 /// A kind that reaches the Rust function as a value.
@@ -80,8 +88,8 @@ pub trait Encoding: Sized {
     type Raw: Raw;
     type Decoded: 'static;
 
-    fn decode(raw: Self::Raw) -> MpiResult<Self::Decoded>;
-    fn encode(value: Self::Decoded) -> MpiResult<Self::Raw>;
+    fn decode(raw: Self::Raw, abi: Abi) -> MpiResult<Self::Decoded>;
+    fn encode(value: Self::Decoded, abi: Abi) -> MpiResult<Self::Raw>;
 }
 
 impl<E: Encoding> ByValue for E {
@@ -89,11 +97,12 @@ impl<E: Encoding> ByValue for E {
 
     #[inline(always)]
     unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<E::Decoded> {
-        match dialect.language {
-            Language::C => E::decode(E::Raw::from_word(word)),
+        let raw = match dialect.language {
+            Language::C => E::Raw::from_word(word),
             // SAFETY: Fortran passed the integer's address.
-            _ => unsafe { read::<E>(Address(word), 0) },
-        }
+            _ => unsafe { (word as *const E::Raw).read_unaligned() },
+        };
+        E::decode(raw, dialect.abi)
     }
 }
 
@@ -101,79 +110,113 @@ impl<E: Encoding> ByView for E {
     type Element = E::Decoded;
 
     #[inline(always)]
-    unsafe fn view(word: usize, _: Dialect) -> Ptr<E::Decoded> {
+    unsafe fn view(word: usize, dialect: Dialect) -> Ptr<E::Decoded> {
+        let codec = match dialect.abi {
+            Abi::Mpich => const { &Codec { read: read::<E, true>, write: write::<E, true> } },
+            _ => const { &Codec { read: read::<E, false>, write: write::<E, false> } },
+        };
         // SAFETY: the word points to integers in this encoding.
-        unsafe { Ptr::new(Address(word), const { &Codec { read: read::<E>, write: write::<E> } }) }
+        unsafe { Ptr::new(Address(word), codec) }
     }
 }
 
+/// A codec has a copy with MPICH's numbers compiled in.
 #[inline(always)]
-unsafe fn read<E: Encoding>(array: Address, index: usize) -> MpiResult<E::Decoded> {
-    // SAFETY: the array has that element.
-    E::decode(unsafe { (array.0 as *const E::Raw).add(index).read_unaligned() })
+fn codec_abi<const MPICH: bool>() -> Abi {
+    if MPICH { Abi::Mpich } else { abi::current() }
 }
 
 #[inline(always)]
-unsafe fn write<E: Encoding>(array: Address, index: usize, value: E::Decoded) -> MpiResult<()> {
-    let raw = E::encode(value)?;
+unsafe fn read<E: Encoding, const MPICH: bool>(array: Address, index: usize) -> MpiResult<E::Decoded> {
+    // SAFETY: the array has that element.
+    E::decode(unsafe { (array.0 as *const E::Raw).add(index).read_unaligned() }, codec_abi::<MPICH>())
+}
+
+#[inline(always)]
+unsafe fn write<E: Encoding, const MPICH: bool>(
+    array: Address,
+    index: usize,
+    value: E::Decoded,
+) -> MpiResult<()> {
+    let raw = E::encode(value, codec_abi::<MPICH>())?;
     // SAFETY: the array has that element.
     unsafe { (array.0 as *mut E::Raw).add(index).write_unaligned(raw) };
     Ok(())
 }
 
-/// `A` in a function's ordinary form, `B` in its large-count twin.
-pub type PerWidth<A, B> = Either<A, B, true>;
-/// `A` in C, `B` in Fortran.
-pub type PerLanguage<A, B> = Either<A, B, false>;
-
-pub struct Either<A, B, const BY_WIDTH: bool>(PhantomData<(A, B)>);
-
-impl<A, B, const BY_WIDTH: bool> Either<A, B, BY_WIDTH> {
-    #[inline(always)]
-    fn is_first(dialect: Dialect) -> bool {
-        if BY_WIDTH { !dialect.large } else { dialect.language == Language::C }
-    }
+/// A question about a dialect, which chooses between two kinds.
+pub trait Condition {
+    fn holds(dialect: Dialect) -> bool;
 }
 
-impl<A: ByValue, B: ByValue<Value = A::Value>, const BY_WIDTH: bool> ByValue for Either<A, B, BY_WIDTH> {
+macro_rules! conditions {
+    ($($name:ident: |$dialect:ident| $holds:expr;)*) => {$(
+        pub struct $name;
+
+        impl $crate::kinds::Condition for $name {
+            #[inline(always)]
+            fn holds($dialect: $crate::kinds::Dialect) -> bool {
+                $holds
+            }
+        }
+    )*};
+}
+use conditions;
+
+conditions! {
+    IsSmall: |dialect| !dialect.large;
+    IsC: |dialect| dialect.language == Language::C;
+}
+
+/// `A` in a function's ordinary form, `B` in its large-count twin.
+pub type PerWidth<A, B> = Either<IsSmall, A, B>;
+/// `A` in C, `B` in Fortran.
+pub type PerLanguage<A, B> = Either<IsC, A, B>;
+
+/// `A` where the condition holds, and otherwise `B`.
+pub struct Either<If, A, B>(PhantomData<(If, A, B)>);
+
+impl<If: Condition, A: ByValue, B: ByValue<Value = A::Value>> ByValue for Either<If, A, B> {
     type Value = A::Value;
 
     #[inline(always)]
     unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<A::Value> {
         // SAFETY: in this dialect the argument is of the kind chosen.
-        unsafe { if Self::is_first(dialect) { A::value(word, dialect) } else { B::value(word, dialect) } }
+        unsafe { if If::holds(dialect) { A::value(word, dialect) } else { B::value(word, dialect) } }
     }
 }
 
-impl<A: ByView, B: ByView<Element = A::Element>, const BY_WIDTH: bool> ByView for Either<A, B, BY_WIDTH> {
+impl<If: Condition, A: ByView, B: ByView<Element = A::Element>> ByView for Either<If, A, B> {
     type Element = A::Element;
 
     #[inline(always)]
     unsafe fn view(word: usize, dialect: Dialect) -> Ptr<A::Element> {
         // SAFETY: in this dialect the argument is of the kind chosen.
-        unsafe { if Self::is_first(dialect) { A::view(word, dialect) } else { B::view(word, dialect) } }
+        unsafe { if If::holds(dialect) { A::view(word, dialect) } else { B::view(word, dialect) } }
     }
 }
 
-/// Declares encodings: `Name: raw type => decoded type, |raw| decoded, |decoded| raw;`. Either way may use `?`.
+/// Declares encodings: after a name for the ABI, `Name: raw type => decoded type, |raw| decoded, |decoded| raw;`.
+/// Either way may use `?`.
 macro_rules! encodings {
-    ($($(#[$doc:meta])* $name:ident: $raw_type:ty => $decoded:ty,
+    (in $abi:ident; $($(#[$doc:meta])* $name:ident: $raw_type:ty => $decoded:ty,
        |$raw:ident| $decode:expr, |$value:ident| $encode:expr;)*) => {$(
         $(#[$doc])*
         pub struct $name;
 
         #[allow(clippy::needless_question_mark, reason = "only some conversions can fail")]
+        #[allow(unused_variables, reason = "only some differ between ABIs")]
         impl $crate::kinds::Encoding for $name {
             type Raw = $raw_type;
             type Decoded = $decoded;
 
             #[inline(always)]
-            fn decode($raw: $raw_type) -> throng_mpi_types::MpiResult<$decoded> {
+            fn decode($raw: $raw_type, $abi: $crate::abi::Abi) -> throng_mpi_types::MpiResult<$decoded> {
                 Ok($decode)
             }
 
             #[inline(always)]
-            fn encode($value: $decoded) -> throng_mpi_types::MpiResult<$raw_type> {
+            fn encode($value: $decoded, $abi: $crate::abi::Abi) -> throng_mpi_types::MpiResult<$raw_type> {
                 Ok($encode)
             }
         }

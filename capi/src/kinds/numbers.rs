@@ -1,6 +1,6 @@
 //! Integers, with the values that stand for something else.
 
-use throng_mpi_types::{self as neutral, ErrorClass, ErrorCode, MpiResult, mpi_error};
+use throng_mpi_types::{self as neutral, ErrorClass, ErrorCode, MpiResult, ToolError, mpi_error};
 
 use super::{ByValue, Dialect, PerLanguage, PerWidth, encodings};
 use crate::abi::*;
@@ -18,6 +18,7 @@ pub type MaybeIndex = PerLanguage<MaybeInt, MaybeFromOne>;
 pub type Ranges = Int;
 
 encodings! {
+    in abi;
     Int: i32 => i32, |raw| raw, |value| value;
     Big: i64 => i64, |raw| raw, |value| value;
     Small: i32 => i64, |raw| raw.into(), |value| narrow(value)?;
@@ -27,31 +28,31 @@ encodings! {
     Flag: i32 => bool, |raw| raw != 0, |value| value.into();
     FromOne: i32 => i32, |raw| raw.wrapping_sub(1), |value| value + 1;
 
-    MaybeInt: i32 => Option<i32>, |raw| unless(MPI_UNDEFINED, raw), |value| value.unwrap_or(MPI_UNDEFINED);
+    MaybeInt: i32 => Option<i32>, |raw| unless(MPI_UNDEFINED.of(abi), raw), |value| value.unwrap_or(MPI_UNDEFINED.of(abi));
     MaybeFromOne: i32 => Option<i32>,
-        |raw| unless(MPI_UNDEFINED, raw).map(|index| index.wrapping_sub(1)),
-        |value| value.map_or(MPI_UNDEFINED, |index| index + 1);
+        |raw| unless(MPI_UNDEFINED.of(abi), raw).map(|index| index.wrapping_sub(1)),
+        |value| value.map_or(MPI_UNDEFINED.of(abi), |index| index + 1);
     MaybeSmall: i32 => Option<i64>,
-        |raw| unless(MPI_UNDEFINED, raw).map(i64::from),
-        |value| value.and_then(|count| count.try_into().ok()).unwrap_or(MPI_UNDEFINED);
+        |raw| unless(MPI_UNDEFINED.of(abi), raw).map(i64::from),
+        |value| value.and_then(|count| count.try_into().ok()).unwrap_or(MPI_UNDEFINED.of(abi));
     MaybeBig: i64 => Option<i64>,
-        |raw| unless(MPI_UNDEFINED.into(), raw),
-        |value| value.unwrap_or(MPI_UNDEFINED.into());
+        |raw| unless(MPI_UNDEFINED.of(abi).into(), raw),
+        |value| value.unwrap_or(MPI_UNDEFINED.of(abi).into());
     Darg: i32 => Option<i32>,
-        |raw| unless(MPI_DISTRIBUTE_DFLT_DARG, raw),
-        |value| value.unwrap_or(MPI_DISTRIBUTE_DFLT_DARG);
+        |raw| unless(MPI_DISTRIBUTE_DFLT_DARG.of(abi), raw),
+        |value| value.unwrap_or(MPI_DISTRIBUTE_DFLT_DARG.of(abi));
     ViewOffset: i64 => Option<i64>,
-        |raw| unless(MPI_DISPLACEMENT_CURRENT.into(), raw),
-        |value| value.unwrap_or(MPI_DISPLACEMENT_CURRENT.into());
+        |raw| unless(MPI_DISPLACEMENT_CURRENT.of(abi).into(), raw),
+        |value| value.unwrap_or(MPI_DISPLACEMENT_CURRENT.of(abi).into());
 
-    Peer: i32 => neutral::Peer, |raw| peer(raw), |value| peer_number(value);
+    Peer: i32 => neutral::Peer, |raw| peer(raw, abi), |value| peer_number(value, abi);
     MaybePeer: i32 => Option<neutral::Peer>,
-        |raw| unless(MPI_UNDEFINED, raw).map(peer),
-        |value| value.map_or(MPI_UNDEFINED, peer_number);
+        |raw| unless(MPI_UNDEFINED.of(abi), raw).map(|raw| peer(raw, abi)),
+        |value| value.map_or(MPI_UNDEFINED.of(abi), |peer| peer_number(peer, abi));
     Tag: i32 => neutral::Tag,
-        |raw| if raw == MPI_ANY_TAG { neutral::Tag::Any } else { neutral::Tag::Value(raw) },
-        |value| if let neutral::Tag::Value(tag) = value { tag } else { MPI_ANY_TAG };
-    Error: i32 => ErrorCode, |raw| error_code(raw), |value| error_number(value);
+        |raw| if raw == MPI_ANY_TAG.of(abi) { neutral::Tag::Any } else { neutral::Tag::Value(raw) },
+        |value| if let neutral::Tag::Value(tag) = value { tag } else { MPI_ANY_TAG.of(abi) };
+    Error: i32 => ErrorCode, |raw| error_code(raw, abi), |value| error_number(value, abi);
 }
 
 #[inline(always)]
@@ -67,49 +68,54 @@ fn narrow(value: i64) -> MpiResult<i32> {
 }
 
 #[inline(always)]
-fn peer(raw: i32) -> neutral::Peer {
+fn peer(raw: i32, abi: Abi) -> neutral::Peer {
     match raw {
         0.. => neutral::Peer::Rank(raw),
-        MPI_ANY_SOURCE => neutral::Peer::Any,
-        MPI_PROC_NULL => neutral::Peer::Null,
-        MPI_ROOT => neutral::Peer::Root,
+        _ if raw == MPI_ANY_SOURCE.of(abi) => neutral::Peer::Any,
+        _ if raw == MPI_PROC_NULL.of(abi) => neutral::Peer::Null,
+        _ if raw == MPI_ROOT.of(abi) => neutral::Peer::Root,
         _ => neutral::Peer::Rank(raw),
     }
 }
 
 #[inline(always)]
-fn peer_number(peer: neutral::Peer) -> i32 {
+pub fn peer_number(peer: neutral::Peer, abi: Abi) -> i32 {
     match peer {
         neutral::Peer::Rank(rank) => rank,
-        neutral::Peer::Any => MPI_ANY_SOURCE,
-        neutral::Peer::Null => MPI_PROC_NULL,
-        neutral::Peer::Root => MPI_ROOT,
+        neutral::Peer::Any => MPI_ANY_SOURCE.of(abi),
+        neutral::Peer::Null => MPI_PROC_NULL.of(abi),
+        neutral::Peer::Root => MPI_ROOT.of(abi),
     }
 }
 
-const FIRST_ADDED_ERROR: i32 = MPI_ERR_LASTCODE + 1;
+/// The standard fixes this one value.
+pub const SUCCESS: i32 = 0;
 
-pub fn error_code(number: i32) -> ErrorCode {
+pub fn error_code(number: i32, abi: Abi) -> ErrorCode {
+    let last = MPI_ERR_LASTCODE.of(abi);
     match number {
-        MPI_SUCCESS => ErrorCode::Success,
-        FIRST_ADDED_ERROR.. => ErrorCode::Added((number - FIRST_ADDED_ERROR) as u32),
-        _ => ErrorClass::from_number(number).map_or(ErrorCode::Foreign(number), ErrorCode::Class),
+        SUCCESS => ErrorCode::Success,
+        _ if number > last => ErrorCode::Added((number - last - 1) as u32),
+        _ if let Some(class) = ErrorClass::from_number(number, abi) => ErrorCode::Class(class),
+        _ => ToolError::from_number(number, abi).map_or(ErrorCode::Foreign(number), ErrorCode::Tool),
     }
 }
 
 #[inline(always)]
-pub fn error_number(code: ErrorCode) -> i32 {
+pub fn error_number(code: ErrorCode, abi: Abi) -> i32 {
     #[cold]
     #[inline(never)]
-    fn failure(code: ErrorCode) -> i32 {
-        match code {
-            ErrorCode::Success => MPI_SUCCESS,
-            ErrorCode::Class(class) => class.number(),
-            ErrorCode::Added(index) => FIRST_ADDED_ERROR + index as i32,
-            ErrorCode::Foreign(number) => number,
-        }
+    fn failure(code: ErrorCode, abi: Abi) -> i32 {
+        let number = match code {
+            ErrorCode::Success => SUCCESS,
+            ErrorCode::Class(class) => class.number(abi),
+            ErrorCode::Tool(error) => error.number(abi),
+            ErrorCode::Added(index) => MPI_ERR_LASTCODE.of(abi) + 1 + index as i32,
+            ErrorCode::Foreign(number) => return number,
+        };
+        if number == ABSENT { MPI_ERR_OTHER.of(abi) } else { number }
     }
-    if matches!(code, ErrorCode::Success) { MPI_SUCCESS } else { failure(code) }
+    if matches!(code, ErrorCode::Success) { SUCCESS } else { failure(code, abi) }
 }
 
 /// C passes a double in a register that the trampoline does not save, so a row with one is marked `hot`.

@@ -22,7 +22,13 @@ unsafe extern "C" fn __libc_start_main(
 ) -> c_int {
     // SAFETY: the start-up code's own arguments.
     unsafe {
-        interpose::entry::start_main(throng_mpi::run, main, argc, argv, [init, fini, linker_fini, stack_end])
+        interpose::entry::start_main(
+            crate::startup::simulate,
+            main,
+            argc,
+            argv,
+            [init, fini, linker_fini, stack_end],
+        )
     }
 }
 

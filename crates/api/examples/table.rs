@@ -18,7 +18,7 @@ fn main() -> ExitCode {
 }
 
 fn print_signatures(words: &[&str]) {
-    for function in functions().iter().filter(|function| !function.has("identity")) {
+    for function in functions().iter().filter(|function| !function.has("handle-conversion")) {
         let name = function.name().to_lowercase();
         let named = |word: &&str| function.area == *word || name.contains(&word.to_lowercase());
         if words.is_empty() || words.iter().any(named) {

@@ -1,26 +1,33 @@
 //! `mpi.h` and `throng.h`.
 
-use crate::{Function, Intent, Parameter, Returns, Width, constant_groups, functions};
+use crate::{Abi, Function, Intent, Parameter, Returns, Width, constant_groups, functions};
 
-pub fn mpi_h() -> String {
-    include_str!("../../../include/mpi.h.in").replace("@CONSTANTS@", &constants()).replace(
-        "@PROTOTYPES@",
-        &(prototypes(true, "") + "\n/* The profiling interface. */\n" + &prototypes(true, "P")),
-    )
+pub fn mpi_h(abi: Abi) -> String {
+    let types = match abi {
+        Abi::Standard => include_str!("../../../include/standard_abi.h.in"),
+        _ => include_str!("../../../include/mpich_abi.h.in"),
+    };
+    let all_prototypes = prototypes(true, "") + "\n/* The profiling interface. */\n" + &prototypes(true, "P");
+    include_str!("../../../include/mpi.h.in")
+        .replace("@ABI@", &abi.to_string())
+        .replace("@TYPES@", types)
+        .replace("@CONSTANTS@", &constants(abi))
+        .replace("@PROTOTYPES@", &all_prototypes)
 }
 
 pub fn throng_h() -> String {
     include_str!("../../../include/throng.h.in").replace("@PROTOTYPES@", &prototypes(false, ""))
 }
 
-fn constants() -> String {
+fn constants(abi: Abi) -> String {
     let mut text = String::new();
     for group in constant_groups().iter().filter(|group| group.in_c()) {
-        for constant in &group.constants {
-            let (name, value) = (constant.stem, constant.literal);
+        for constant in group.declared(abi) {
+            let (name, value) = (constant.stem, constant.literal(abi).unwrap_or_default());
+            let c = group.kind.c(Width::Small);
             // Plain integers stay bare, so that `#if` can test them.
-            text += &if group.kind.is_handle() {
-                format!("#define MPI_{name} (({}){value})\n", group.kind.c(Width::Small))
+            text += &if group.kind.is_handle() || c.contains('@') {
+                format!("#define MPI_{name} (({}){value})\n", c.replace("const? ", "").replace('@', ""))
             } else if value.starts_with('-') {
                 format!("#define MPI_{name} ({value})\n")
             } else {

@@ -3,14 +3,16 @@
 use std::sync::LazyLock;
 
 use crate::kind::Kind;
-use crate::{camel_case, rows};
+use crate::{Abi, camel_case, rows};
 
 #[derive(Debug)]
 pub struct Constant {
     /// Without `MPI_`.
     pub stem: &'static str,
-    /// The value as the table writes it, in decimal or hexadecimal.
-    pub literal: &'static str,
+    /// Each ABI's value as the table writes it, in decimal or hexadecimal.
+    literals: [&'static str; Abi::ALL.len()],
+    /// The object whose address is this handle in Open MPI's C interface.
+    pub open_mpi_object: Option<&'static str>,
     variant: Option<&'static str>,
 }
 
@@ -31,7 +33,7 @@ pub fn constant_groups() -> &'static [ConstantGroup] {
                 let kind = Kind::named(words.next().unwrap_or_default());
                 groups.push(ConstantGroup { kind, constants: Vec::new(), marks: words.collect() });
             } else {
-                groups.last_mut().expect("a group comes first").constants.extend(words.map(Constant::parse));
+                groups.last_mut().expect("a group comes first").constants.push(Constant::parse(row));
             }
         }
         groups
@@ -40,20 +42,41 @@ pub fn constant_groups() -> &'static [ConstantGroup] {
 }
 
 impl Constant {
-    fn parse(word: &'static str) -> Constant {
-        let (stem, rest) = word.split_once('=').unwrap_or_else(|| panic!("constant `{word}` has no value"));
-        let (literal, variant) =
-            rest.split_once(':').map_or((rest, None), |(literal, name)| (literal, Some(name)));
-        Constant { stem, literal, variant }
+    fn parse(row: &'static str) -> Constant {
+        let cells: Vec<_> = row.split_whitespace().collect();
+        let [name, mpich, standard, open_mpi, ref object @ ..] = cells[..] else {
+            panic!("a constant has a value for each ABI: {row}")
+        };
+        let (stem, variant) =
+            name.split_once(':').map_or((name, None), |(stem, variant)| (stem, Some(variant)));
+        Constant {
+            stem,
+            literals: [mpich, standard, open_mpi],
+            open_mpi_object: object.first().copied(),
+            variant,
+        }
+    }
+
+    pub fn is_extension(&self) -> bool {
+        self.stem.starts_with("MPIX_")
+    }
+
+    pub fn name(&self) -> String {
+        if self.is_extension() { self.stem.into() } else { format!("MPI_{}", self.stem) }
+    }
+
+    pub fn literal(&self, abi: Abi) -> Option<&'static str> {
+        Some(self.literals[abi as usize]).filter(|&literal| literal != "-")
     }
 
     /// Hexadecimal values are the bits of a C `int`.
-    pub fn value(&self) -> i32 {
-        let value = match self.literal.strip_prefix("0x") {
+    pub fn value(&self, abi: Abi) -> Option<i32> {
+        let literal = self.literal(abi)?;
+        let value = match literal.strip_prefix("0x") {
             Some(digits) => u32::from_str_radix(digits, 16).map(u32::cast_signed),
-            None => self.literal.parse(),
+            None => literal.parse(),
         };
-        value.unwrap_or_else(|error| panic!("constant {}: {error}", self.stem))
+        Some(value.unwrap_or_else(|error| panic!("constant {}: {error}", self.stem)))
     }
 }
 
@@ -66,9 +89,16 @@ impl ConstantGroup {
         !self.marks.contains(&"c-only")
     }
 
-    pub fn fortran_value(&self, constant: &Constant) -> i32 {
-        let shift = self.marks.iter().find_map(|mark| mark.strip_prefix("fortran")?.parse::<i32>().ok());
-        constant.value() + shift.unwrap_or(0)
+    /// The constants that this ABI's headers have.
+    pub fn declared(&self, abi: Abi) -> impl Iterator<Item = &Constant> {
+        self.constants
+            .iter()
+            .filter(move |constant| constant.literal(abi).is_some() && !constant.is_extension())
+    }
+
+    pub fn fortran_value(&self, constant: &Constant, abi: Abi) -> Option<i32> {
+        let above = abi == Abi::Mpich && self.marks.contains(&"mpich-fortran+1");
+        Some(constant.value(abi)? + i32::from(above) - i32::from(self.marks.contains(&"fortran-1")))
     }
 
     /// The Rust enum that the group numbers, with the variant of each constant.

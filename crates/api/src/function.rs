@@ -25,7 +25,7 @@ const MARKS: &[&str] = &[
     "c-only",
     "fortran-only",
     "variadic",
-    "identity",
+    "handle-conversion",
     "unsupported",
 ];
 
@@ -144,11 +144,11 @@ impl Function {
 
     /// Whether `mpif.h` and the `mpi` module have it.
     pub fn in_fortran(&self) -> bool {
-        !self.has("c-only") && !self.has("identity") && self.widths().contains(&Width::Small)
+        !self.has("c-only") && !self.has("handle-conversion") && self.widths().contains(&Width::Small)
     }
 
     pub fn in_f08(&self) -> bool {
-        !self.has("c-only") && !self.has("identity") && !self.has("old")
+        !self.has("c-only") && !self.has("handle-conversion") && !self.has("old")
     }
 
     /// Whether Fortran passes a last argument for the error code.

@@ -93,3 +93,8 @@ impl Kind {
         }
     }
 }
+
+/// A kind's place here is its number at run time.
+pub fn handle_kinds() -> impl Iterator<Item = &'static Kind> {
+    kinds().iter().filter(|kind| kind.is_handle())
+}

@@ -1,32 +1,48 @@
 //! The Rust that `capi` includes: the ABI's numbers, and the code that takes each row to its function.
 
-use crate::{Function, Intent, Parameter, Returns, constant_groups, functions};
+use crate::{Abi, Constant, Function, Intent, Parameter, Returns, constant_groups, functions, handle_kinds};
 
 pub fn abi_rs() -> String {
-    let mut text = String::new();
+    let kinds: Vec<_> = handle_kinds().map(|kind| kind.converter()).collect();
+    let mut text = format!("handle_kinds!({});\n", kinds.join(" "));
+    let mut objects = String::new();
     for group in constant_groups() {
         for constant in &group.constants {
-            text += &format!("pub const MPI_{}: i32 = {};\n", constant.stem, constant.value());
+            let values =
+                Abi::ALL.map(|abi| constant.value(abi).map_or("ABSENT".into(), |value| value.to_string()));
+            text +=
+                &format!("pub const {}: Constant = Constant(&[{}]);\n", constant.name(), values.join(", "));
+            if let Some(object) = constant.open_mpi_object {
+                let (kind, number) = (group.kind.converter(), &values[Abi::OpenMpi as usize]);
+                objects += &format!("    (HandleKind::{kind}, {number}, c\"{object}\"),\n");
+            }
         }
         if let Some((name, variants)) = group.rust_enum() {
-            let pairs =
-                variants.iter().map(|(variant, constant)| format!(" {variant} = MPI_{},", constant.stem));
-            text += &format!("numbered!({name}:{});\n", pairs.collect::<String>());
+            text += &format!("numbered!({name}:{});\n", variants.iter().map(numbering).collect::<String>());
         }
     }
-    text
+    text + &format!("pub const OPEN_MPI_OBJECTS: &[(HandleKind, u8, &CStr)] = &[\n{objects}];\n")
+}
+
+/// `Variant = CONSTANT [Abi value, ...],`
+fn numbering((variant, constant): &(String, &Constant)) -> String {
+    let value = |&abi: &Abi| Some(format!("{abi:?} {}", constant.value(abi)?));
+    let values: Vec<_> = Abi::ALL.iter().filter_map(value).collect();
+    format!(" {variant} = {} [{}],", constant.name(), values.join(", "))
 }
 
 pub fn entries_rs() -> String {
     let mut code = String::new();
     let mut rows = String::new();
     for (id, function) in functions().iter().enumerate() {
-        let called = function.is_supported() && !function.has("identity");
+        let called = function.is_supported() && !function.has("handle-conversion");
         if called {
             code += &handler(function);
         }
         if function.has_own_entry() {
-            code += &own_entry(id, function);
+            for (name, abi) in function.own_entries().iter().zip(["Abi::Mpich", "abi::current()"]) {
+                code += &own_entry(id, function, name, abi);
+            }
         }
         rows += &row(id, function, called);
     }
@@ -38,8 +54,9 @@ impl Function {
         self.has("hot") && self.is_supported()
     }
 
-    pub(crate) fn own_entry(&self) -> String {
-        format!("throng_entry_{}", self.stem.to_lowercase())
+    /// The entry with MPICH's numbers compiled in, and the one that looks up those of the program's ABI.
+    pub(crate) fn own_entries(&self) -> [String; 2] {
+        ["entry", "entry_any_abi"].map(|entry| format!("throng_{entry}_{}", self.stem.to_lowercase()))
     }
 
     fn position(&self, wanted: impl Fn(&Parameter) -> bool) -> Option<usize> {
@@ -113,9 +130,7 @@ fn handler(function: &Function) -> String {
         let converter = parameter.kind.converter();
         arguments += &if parameter.kind.is_string() {
             length_at += 1;
-            format!(", a.text({index}, {})", length_at - 1)
-        } else if parameter.kind.name.ends_with("attribute") && parameter.is_view() {
-            format!(", a.attribute::<{converter}>({index}, {})?", index - 1)
+            format!(", a.text::<{converter}>({index}, {})", length_at - 1)
         } else if parameter.is_view() {
             format!(", a.view::<{converter}>({index})")
         } else {
@@ -132,7 +147,7 @@ fn handler(function: &Function) -> String {
 }
 
 /// A C entry point with the dialect known, so that every conversion folds.
-fn own_entry(id: usize, function: &Function) -> String {
+fn own_entry(id: usize, function: &Function, name: &str, abi: &str) -> String {
     let (mut parameters, mut arguments, mut words) = (String::new(), String::new(), String::new());
     for (index, parameter) in function.parameters.iter().enumerate() {
         let converter = parameter.kind.converter();
@@ -145,9 +160,9 @@ fn own_entry(id: usize, function: &Function) -> String {
         parameters += &format!("a{index}: usize, ");
         words += &format!("a{index}, ");
         arguments += &if parameter.is_view() {
-            format!(", <{converter}>::view(a{index}, Dialect::C)")
+            format!(", <{converter}>::view(a{index}, dialect)")
         } else {
-            format!(", <{converter}>::value(a{index}, Dialect::C)?")
+            format!(", <{converter}>::value(a{index}, dialect)?")
         };
     }
     let (result, enter) = match function.returns {
@@ -155,10 +170,10 @@ fn own_entry(id: usize, function: &Function) -> String {
         _ => ("i32", "enter_from_c"),
     };
     format!(
-        "#[unsafe(no_mangle)]\nunsafe extern \"C\" fn {}({parameters}site: f64) -> {result} {{\n    \
-         let target = {}.among(&[{words}]);\n    \
-         {enter}(&ROWS[{id}].call, site, target, #[inline(always)] move |cx| {}(cx{arguments}))\n}}\n",
-        function.own_entry(),
+        "#[unsafe(no_mangle)]\nunsafe extern \"C\" fn {name}({parameters}site: f64) -> {result} {{\n    \
+         let dialect = Dialect::c({abi});\n    \
+         let target = {}.among(dialect, &[{words}]);\n    \
+         {enter}(&ROWS[{id}].call, site, dialect, target, #[inline(always)] move |cx| {}(cx{arguments}))\n}}\n",
         function.target(),
         function.rust_path(),
     )

@@ -1,6 +1,6 @@
 //! The names under which each function is exported, and the few instructions behind each name.
 
-use crate::{Function, Width, functions};
+use crate::{Abi, Function, Returns, Width, functions, handle_kinds};
 
 /// How the caller passes arguments. The numbers are those of `capi`'s `Language`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,8 +26,15 @@ impl Function {
     }
 
     fn f08_suffix(&self) -> &'static str {
-        let has_choice = self.parameters.iter().any(|p| p.kind.fortran(Width::Small) == "choice");
-        if has_choice { "_f08ts" } else { "_f08" }
+        if self.has_choice() { "_f08ts" } else { "_f08" }
+    }
+
+    fn has_choice(&self) -> bool {
+        self.parameters.iter().any(|p| p.kind.fortran(Width::Small) == "choice")
+    }
+
+    fn is_persistent_collective(&self) -> bool {
+        matches!(self.area, "collectives" | "neighbours") && self.stem.ends_with("_init")
     }
 
     /// Whether the `mpi` module also takes a `type(c_ptr)` for the address that it returns.
@@ -48,8 +55,19 @@ impl Function {
         if language == Language::Fortran && self.has_cptr_twin() {
             names.push(format!("{lower}_cptr_"));
         }
+        if language == Language::Fortran && self.in_f08() && self.has_choice() && self.is_standard() {
+            // Open MPI's `mpi_f08` passes a buffer by its address, as the older bindings do.
+            names.push(format!("{lower}_f08_"));
+        }
         if !self.is_standard() {
             return names;
+        }
+        if width == Width::Small && self.is_persistent_collective() {
+            // Open MPI 4 has them as extensions.
+            let extension = |name: &String| {
+                format!("{}{}{}", &name[..3], if language == Language::C { "X" } else { "x" }, &name[3..])
+            };
+            names.extend(names.clone().iter().map(extension));
         }
         let profiling = if language == Language::C { "P" } else { "p" };
         names.extend(names.clone().iter().map(|name| format!("{profiling}{name}")));
@@ -90,14 +108,17 @@ pub fn entries() -> Vec<Entry> {
 impl Entry {
     fn instructions(&self) -> String {
         let function = self.function;
-        if function.has("identity") {
-            return "mov eax, edi\n ret".into();
+        if function.has("handle-conversion") {
+            return handle_conversion(function);
         }
         if function.has_own_entry() && (self.language, self.width) == (Language::C, Width::Small) {
             // Stable Rust cannot read its return address, and every integer register may be taken.
             let doubles = function.parameters.iter().filter(|p| p.kind.name == "double").count();
-            let entry = function.own_entry();
-            return format!(".hidden {entry}\n movq xmm{doubles}, [rsp]\n jmp {entry}");
+            let [for_mpich, for_any] = function.own_entries();
+            return format!(
+                ".hidden {for_mpich}, {for_any}\n movq xmm{doubles}, [rsp]\n {}\n je {for_mpich}\n jmp {for_any}",
+                compare_abi(Abi::Mpich)
+            );
         }
         let absent = match self.language {
             Language::C => 0,
@@ -109,6 +130,22 @@ impl Entry {
     }
 }
 
+/// Compares the program's ABI, which is above all three until it has been recognised, with `abi`.
+fn compare_abi(abi: Abi) -> String {
+    format!(".hidden throng_abi\n cmp byte ptr [rip + throng_abi], {}", abi as u8)
+}
+
+/// Only Open MPI's handles are other than their integers.
+fn handle_conversion(function: &Function) -> String {
+    let (converter, kind) = match function.returns {
+        Returns::Value(kind) if kind.is_handle() => ("throng_handle_from_integer", kind),
+        _ => ("throng_handle_to_integer", function.parameters[0].kind),
+    };
+    let kind = handle_kinds().position(|other| other.name == kind.name).expect("the row converts a handle");
+    let compare = compare_abi(Abi::OpenMpi);
+    format!(".hidden {converter}\n mov esi, {kind}\n {compare}\n jae {converter}\n mov eax, edi\n ret")
+}
+
 /// A piece of code and its exported names.
 pub struct Stub {
     pub names: Vec<String>,
@@ -118,7 +155,21 @@ pub struct Stub {
 pub fn stubs() -> Vec<Stub> {
     let of_rows =
         entries().into_iter().map(|entry| Stub { instructions: entry.instructions(), names: entry.names });
-    of_rows.chain(crate::fortran::supplied::stubs()).collect()
+    // Programs ask these before they pass device memory, which Throng cannot reach.
+    let gpu_queries = Stub {
+        names: ["cuda", "hip", "rocm", "ze"].map(|gpu| format!("MPIX_Query_{gpu}_support")).into(),
+        instructions: "xor eax, eax\n ret".into(),
+    };
+    of_rows.chain(crate::fortran::supplied::stubs()).chain([gpu_queries]).collect()
+}
+
+/// Assembly for a library that has the name of every call and nothing behind it. Programs for the standard ABI
+/// are linked to it, so that they ask for `libmpi_abi` and not for Throng.
+pub fn names_only() -> String {
+    let names =
+        entries().into_iter().filter(|entry| entry.language == Language::C).flat_map(|entry| entry.names);
+    let stub = Stub { names: names.collect(), instructions: "ud2".into() };
+    assembly(&[stub])
 }
 
 /// x86-64 assembly. Stubs are not Rust, so that thousands of names cost no compile time.

@@ -9,7 +9,8 @@ pub struct Address(pub usize);
 
 impl Address {
     pub const NULL: Address = Address(0);
-    /// Stands for "the other buffer of this call". No memory is ever there.
+    /// Stands for "the other buffer of this call". No memory is ever there. Each ABI has an address of its own for
+    /// this, which the bindings convert.
     pub const IN_PLACE: Address = Address(usize::MAX);
 
     #[inline]

@@ -20,6 +20,7 @@ pub enum Format {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Float {
+    Half,
     Single,
     Double,
     /// The x87's 80 bits, stored in 16 bytes.
@@ -32,6 +33,7 @@ const LONG_DOUBLE: Float = if cfg!(target_arch = "x86_64") { Float::Extended } e
 impl Float {
     pub const fn size(self) -> u64 {
         match self {
+            Float::Half => 2,
             Float::Single => 4,
             Float::Double => 8,
             Float::Extended | Float::Quad => 16,
@@ -47,13 +49,19 @@ pub const fn format(element: Predefined) -> Format {
         Short | Int16 | Integer2 => Format::Signed(2),
         Int | Int32 | Integer | Integer4 => Format::Signed(4),
         Long | LongLong | Int64 | Integer8 | Aint | Offset | Count => Format::Signed(8),
+        Integer16 => Format::Signed(16),
         UnsignedChar | Uint8 => Format::Unsigned(1),
         UnsignedShort | Uint16 => Format::Unsigned(2),
         Unsigned | Uint32 | Wchar => Format::Unsigned(4),
         UnsignedLong | UnsignedLongLong | Uint64 => Format::Unsigned(8),
-        CBool | CxxBool => Format::Truth(1),
-        Logical => Format::Truth(4),
+        CBool | CxxBool | Logical1 => Format::Truth(1),
+        Logical2 => Format::Truth(2),
+        Logical | Logical4 => Format::Truth(4),
+        Logical8 => Format::Truth(8),
+        Logical16 => Format::Truth(16),
         Byte | Packed => Format::Raw,
+        Real2 | Float16 => Format::Float(self::Float::Half),
+        Complex4 => Format::Complex(self::Float::Half),
         Float | Real | Real4 => Format::Float(self::Float::Single),
         Double | DoublePrecision | Real8 => Format::Float(self::Float::Double),
         LongDouble => Format::Float(LONG_DOUBLE),

@@ -14,14 +14,21 @@ choices! {
     /// The constructor that made a datatype.
     Combiner {
         Named Dup Contiguous Vector HvectorInteger Hvector Indexed HindexedInteger Hindexed IndexedBlock
-        StructInteger Struct Subarray Darray F90Real F90Complex F90Integer Resized HindexedBlock
+        StructInteger Struct Subarray Darray F90Real F90Complex F90Integer Resized HindexedBlock ValueIndex
     }
     Distribution { Block Cyclic None }
     LockType { Exclusive Shared }
     Order { C Fortran }
-    SplitType { Shared HwGuided HwUnguided }
+    SplitType { Shared HwGuided HwUnguided ResourceGuided }
     TopologyKind { Graph Cart DistGraph }
     TypeClass { Integer Real Complex }
+    WindowFlavor { Create Allocate Dynamic Shared }
+    /// How a call of the tool information interface fails. These reach no error handler.
+    ToolError {
+        Memory NotInitialized CannotInit InvalidIndex InvalidItem InvalidHandle OutOfHandles OutOfSessions
+        InvalidSession CvarSetNotNow CvarSetNever PvarNoStartstop PvarNoWrite PvarNoAtomic InvalidName Invalid
+        NotSupported NotAccessible
+    }
     /// What a seek counts from.
     Whence { Set Current End }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{CommId, FileId, SessionId, WinId};
+use crate::{CommId, FileId, SessionId, ToolError, WinId};
 
 macro_rules! error_classes {
     ($($class:ident)*) => {
@@ -23,7 +23,7 @@ error_classes! {
     InStatus Pending Access Amode BadFile Conversion DupDatarep FileExists FileInUse File Io NoSpace NoSuchFile
     ReadOnly UnsupportedDatarep Info InfoKey InfoValue InfoNokey Name NoMem NotSame Port Quota Service Spawn
     UnsupportedOperation Win Base Locktype Keyval RmaConflict RmaSync Size Disp Assert RmaRange RmaAttach
-    RmaShared RmaFlavor Session ProcAborted ValueTooLarge
+    RmaShared RmaFlavor Session ProcAborted ValueTooLarge Errhandler Abi
 }
 
 impl fmt::Display for ErrorClass {
@@ -47,6 +47,7 @@ pub enum ErrorCode {
     Added(u32),
     /// Any other number that the program made up.
     Foreign(i32),
+    Tool(ToolError),
 }
 
 /// A failed call. Boxed, so that a result is one register.

@@ -4,7 +4,6 @@ mod callback;
 mod choice;
 mod error;
 mod handle;
-pub mod numbers;
 mod pointer;
 mod predefined;
 mod value;

@@ -88,19 +88,26 @@ impl<T> Ptr<T> {
 pub struct Text {
     address: Address,
     padded_len: Option<usize>,
+    longest: usize,
 }
 
 impl Text {
     /// # Safety
-    /// `address` is null, or a terminated string (in), or has the room that the standard requires (out).
-    pub unsafe fn terminated(address: Address) -> Text {
-        Text { address, padded_len: None }
+    /// `address` is null, or a terminated string (in), or has room for `longest` bytes and a terminator (out),
+    /// or for as many as another argument says.
+    pub unsafe fn terminated(address: Address, longest: usize) -> Text {
+        Text { address, padded_len: None, longest }
     }
 
     /// # Safety
     /// `address` points to `len` bytes.
-    pub unsafe fn padded(address: Address, len: usize) -> Text {
-        Text { address, padded_len: Some(len) }
+    pub unsafe fn padded(address: Address, len: usize, longest: usize) -> Text {
+        Text { address, padded_len: Some(len), longest }
+    }
+
+    /// The most bytes that the program's ABI allows a string of this kind.
+    pub fn longest(self) -> usize {
+        self.longest
     }
 
     pub fn is_fortran(self) -> bool {
@@ -131,8 +138,13 @@ impl Text {
         Ok(String::from_utf8_lossy(&self.bytes()?).into_owned())
     }
 
-    /// Writes at most `limit` bytes of `text`, then the terminator or the padding. Returns how many.
-    pub fn set(self, text: &str, limit: usize) -> MpiResult<usize> {
+    /// Writes what the ABI has room for of `text`, then the terminator or the padding. Returns how many bytes.
+    pub fn set(self, text: &str) -> MpiResult<usize> {
+        self.set_within(text, self.longest)
+    }
+
+    /// The same, for a string whose room the program states.
+    pub fn set_within(self, text: &str, limit: usize) -> MpiResult<usize> {
         let len = text.len().min(limit).min(self.padded_len.unwrap_or(usize::MAX));
         // SAFETY: the promise made to the constructor; a C string has room for its terminator.
         let room =

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 macro_rules! named {
-    ($(#[$doc:meta])* $kind:ident { $($variant:ident $name:literal)* }) => {
+    ($(#[$doc:meta])* $kind:ident { $($variant:ident $name:literal $($extension:literal)?)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
         #[repr(u8)]
@@ -15,7 +15,7 @@ macro_rules! named {
 
             /// The standard's name for it.
             pub const fn name(self) -> &'static str {
-                match self { $($kind::$variant => concat!("MPI_", $name)),* }
+                match self { $($kind::$variant => concat!("MPI", $($extension,)? "_", $name)),* }
             }
         }
     };
@@ -40,7 +40,9 @@ named! {
         Complex "COMPLEX" DoubleComplex "DOUBLE_COMPLEX"
         TwoInteger "2INTEGER" TwoReal "2REAL" TwoDoublePrecision "2DOUBLE_PRECISION"
         Real4 "REAL4" Real8 "REAL8" Real16 "REAL16" Complex8 "COMPLEX8" Complex16 "COMPLEX16" Complex32 "COMPLEX32"
-        Integer1 "INTEGER1" Integer2 "INTEGER2" Integer4 "INTEGER4" Integer8 "INTEGER8"
+        Integer1 "INTEGER1" Integer2 "INTEGER2" Integer4 "INTEGER4" Integer8 "INTEGER8" Integer16 "INTEGER16"
+        Logical1 "LOGICAL1" Logical2 "LOGICAL2" Logical4 "LOGICAL4" Logical8 "LOGICAL8" Logical16 "LOGICAL16"
+        Real2 "REAL2" Complex4 "COMPLEX4" Float16 "C_FLOAT16" "X"
     }
 }
 

@@ -1,6 +1,6 @@
 //! Small values with special cases that each ABI numbers in its own way.
 
-use crate::ErrorCode;
+use crate::{Address, ErrorCode, WindowFlavor};
 
 /// The other end of a transfer. `Rank` holds whatever the program gave, so it may be out of range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +62,25 @@ pub enum Comparison {
     Congruent,
     Similar,
     Unequal,
+}
+
+/// What a program finds under an attribute key. C gets a pointer to any value but a stored one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AttributeValue {
+    /// What the program stored, or a window's base.
+    Stored(Address),
+    Integer(i64),
+    Peer(Peer),
+    Flavor(WindowFlavor),
+    UnifiedModel,
+    LastUsedCode(LastUsedCode),
+}
+
+/// The highest error class that a rank has added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LastUsedCode {
+    pub world_rank: u32,
+    pub class: Option<ErrorCode>,
 }
 
 /// One function of the interface.

@@ -19,4 +19,5 @@ pub use cx::Cx;
 pub use p2p::request::RequestHooks;
 pub use runtime::entry::enter;
 pub use runtime::run::run;
+pub use sched::ending::exit_now;
 pub use sim::Sim;

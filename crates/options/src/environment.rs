@@ -2,6 +2,7 @@
 
 use clap::builder::BoolishValueParser;
 use clap::{Arg, ArgAction, Command};
+use throng_base::handover;
 
 use crate::{Error, long_names, nearest};
 
@@ -49,6 +50,7 @@ pub fn check_environment() -> Result<(), Error> {
     let mut known: Vec<String> =
         long_names().iter().map(|long| variable(long).split_off(PREFIX.len())).collect();
     known.extend(SETTINGS.iter().map(|&name| name.to_owned()));
+    known.extend(handover::ALL.map(|name| name[PREFIX.len()..].to_owned()));
     for (name, _) in std::env::vars_os() {
         let name = name.to_string_lossy();
         let Some(rest) = name.strip_prefix(PREFIX) else { continue };

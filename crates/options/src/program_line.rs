@@ -4,13 +4,16 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
 use clap::{Command, FromArgMatches};
+use throng_base::handover;
 
 use crate::{Error, RunOptions, declarations, environment, long_names, nearest};
 
 pub const PREFIX: &str = "-sim-";
 
 /// Takes Throng's options out of a program's arguments, and returns them with what `main` should see.
-pub fn from_program_line(arguments: Vec<OsString>) -> Result<(RunOptions, Vec<OsString>), Error> {
+pub fn from_program_line(mut arguments: Vec<OsString>) -> Result<(RunOptions, Vec<OsString>), Error> {
+    let after_name = arguments.len().min(1);
+    arguments.splice(after_name..after_name, handover::words());
     let command = environment::attach(declarations()).no_binary_name(true).args_override_self(true);
     let (ours, theirs) = separate(&command, arguments)?;
     environment::check_environment()?;

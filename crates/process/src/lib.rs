@@ -31,6 +31,8 @@ pub use crash::{Crash, Place, backtrace, inlined_calls, locate};
 pub use error::Error;
 pub use interpose::openmp::may_switch;
 pub use interrupt::interrupted;
+pub use loader::files::{LoadedFile, files_ever_loaded, loaded_files};
+pub use loader::late_mpi::restart_bystander;
 pub use memory::Memory;
 pub use options::{Prefix, ProcessOptions};
 pub use output::relay::{print_relayed, start_relay, take_relayed};

@@ -21,6 +21,7 @@ impl Exchange {
             other => return Err(Error::UnknownTransport(other.to_owned())),
         };
         let Some(launched) = Launched::detect().filter(|launched| launched.size != Some(1)) else {
+            warn_of_other_tasks();
             let expected = std::env::var(EXPECTED_INSTANCES);
             return expected
                 .map_or_else(|_| Ok(Exchange::alone()), |count| Err(Error::UnknownLauncher(count)));
@@ -83,6 +84,17 @@ impl Exchange {
         if self.all_gather(vec![host.is_some().into()]).iter().all(|joined| joined == &[1]) {
             self.settle(host.filter(|_| neighbours.len() > 1), &neighbours, &leaders);
         }
+    }
+}
+
+/// Each of a Slurm step's tasks may be running the same script.
+fn warn_of_other_tasks() {
+    let tasks = std::env::var("SLURM_STEP_NUM_TASKS").ok().and_then(|tasks| tasks.parse::<u32>().ok());
+    if let (Some(tasks @ 2..), None, None) = (tasks, std::env::var_os("SLURM_PTY_PORT"), Launched::detect()) {
+        eprintln!(
+            "throng: this run is alone in one of a Slurm step's {tasks} tasks; \
+             to make the tasks its instances, give srun --mpi=pmi2 or --mpi=pmix"
+        );
     }
 }
 

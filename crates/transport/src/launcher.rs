@@ -25,6 +25,8 @@ const fn signs(launcher: &'static str, names: [&'static str; 3], families: &'sta
     Signs { launcher, mark: names[0], rank: names[1], size: names[2], families }
 }
 
+const PLAIN_SRUN: &str = "Slurm's srun";
+
 /// An `mpirun` inside a Slurm job passes on Slurm's variables too, so its own come first.
 const LAUNCHERS: [Signs; 5] = [
     signs(
@@ -35,11 +37,7 @@ const LAUNCHERS: [Signs; 5] = [
     signs("a PMI launcher (MPICH's mpirun)", ["PMI_RANK", "PMI_RANK", "PMI_SIZE"], &[Mpich]),
     signs("a PMI launcher (MPICH's mpirun)", ["PMI_PORT", "PMI_ID", "PMI_SIZE"], &[Mpich]),
     signs("a PMIx launcher", ["PMIX_RANK", "PMIX_RANK", "SLURM_STEP_NUM_TASKS"], &[OpenMpi, Mpich]),
-    signs(
-        "Slurm's srun",
-        ["SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"],
-        &[Mpich, OpenMpi],
-    ),
+    signs(PLAIN_SRUN, ["SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"], &[Mpich, OpenMpi]),
 ];
 
 /// This process's place in a launcher's job.
@@ -57,11 +55,26 @@ impl Launched {
         Launched::from_variables(|name| std::env::var(name).ok())
     }
 
+    /// Whether a task of a Slurm step started this process on its own account, so that the step's other tasks
+    /// will not come: a shell on a terminal, or any task of a step that has no means of joining its tasks.
+    fn is_inside_task(&self, variable: impl Fn(&str) -> Option<String>) -> bool {
+        // Under `throng run`, a script's process stands for the `throng` that the task is.
+        let ours =
+            variable(throng_base::handover::SUPERVISOR).unwrap_or_else(|| std::process::id().to_string());
+        let under_mpirun =
+            ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].iter().any(|name| variable(name).is_some());
+        let is_task = variable("SLURM_TASK_PID") == Some(ours)
+            || variable(EXPECTED_INSTANCES).is_some()
+            || under_mpirun;
+        !is_task && (variable("SLURM_PTY_PORT").is_some() || self.launcher == PLAIN_SRUN)
+    }
+
     fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Option<Launched> {
         let signs = LAUNCHERS.iter().find(|signs| variable(signs.mark).is_some())?;
         let number = |name| variable(name)?.parse().ok();
         let (rank, size) = (number(signs.rank).unwrap_or(0), number(signs.size));
-        Some(Launched { launcher: signs.launcher, rank, size, families: signs.families })
+        let launched = Launched { launcher: signs.launcher, rank, size, families: signs.families };
+        Some(launched).filter(|launched| !launched.is_inside_task(&variable))
     }
 
     /// Starts the native MPI that belongs to the launcher, and checks that it joined the launcher's job.
@@ -120,8 +133,21 @@ mod tests {
     }
 
     #[test]
+    fn a_shell_inside_a_step_is_not_a_launch() {
+        let shell = "SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0 SLURM_TASK_PID=1";
+        assert_eq!(detect(shell), None);
+        let with_pmi = format!("{shell} PMI_RANK=0 PMI_SIZE=4");
+        assert_eq!(detect(&with_pmi), Some((0, Some(4), Mpich)));
+        assert_eq!(detect(&format!("{with_pmi} SLURM_PTY_PORT=7")), None);
+        assert_eq!(
+            detect(&format!("{with_pmi} SLURM_PTY_PORT=7 MPI_LOCALNRANKS=4")),
+            Some((0, Some(4), Mpich))
+        );
+    }
+
+    #[test]
     fn mpirun_wins_over_the_slurm_step_that_holds_it() {
-        let step = "SLURM_STEP_NUM_TASKS=2 SLURM_PROCID=1";
+        let step = &format!("SLURM_STEP_NUM_TASKS=2 SLURM_PROCID=1 SLURM_TASK_PID={}", std::process::id());
         assert_eq!(detect(step), Some((1, Some(2), Mpich)));
         assert_eq!(detect(&format!("{step} PMIX_RANK=1")), Some((1, Some(2), OpenMpi)));
         assert_eq!(detect(&format!("{step} PMI_RANK=5 PMI_SIZE=8")), Some((5, Some(8), Mpich)));

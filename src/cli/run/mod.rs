@@ -1,18 +1,18 @@
 //! `throng run`.
 
 pub mod binary;
+pub mod part;
 mod source;
 
-use std::env;
-use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::os::unix::fs::PermissionsExt;
 
 use anyhow::{Context, Result, ensure};
-use throng_options::Forwarded;
+use throng_base::handover;
+use throng_options::{Forwarded, PREFIX, Placement};
 
-use self::binary::Linkage;
-use super::launch::{Invocation, Launch};
-use super::layout::Layout;
+use self::part::Part;
+use super::launch::Launch;
 
 const EXAMPLES: &str = "\
 Each option of the simulation has two more spellings: -sim-latency on the command line of a program built by
@@ -20,19 +20,27 @@ throngcc, and THRONG_LATENCY in the environment.
 
 Examples:
   throng run -n 1000000 ring.c 10                            a source file and its argument
-  throng run -n 4096 --latency 50us --bandwidth 1Gbps ./app  a binary built by throngcc or for MPICH
+  throng run -n 4096 --latency 50us --bandwidth 1Gbps ./app  a binary built for any MPI
   throng run -n 65536 -j 2 --report out.json ./app           two real processes, and a report
-  throng run -n 64 --cpu-scale 0 ./app                       free computation: exactly repeatable";
+  throng run -n 64 --cpu-scale 0 ./app                       free computation: exactly repeatable
+  throng run -n 256 python3 script.py                        mpi4py
+  throng run -n 64 ./ocean : -n 32 ./air                     two programs in one MPI_COMM_WORLD";
 
 /// Run an MPI program as virtual ranks
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A C, C++ or Fortran source file, or a binary built by throngcc or for MPICH; then its arguments
+    /// An MPI binary, a C, C++ or Fortran source file, an interpreter or a script; then its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
     #[arg(value_hint = clap::ValueHint::CommandWithArguments)]
     line: Vec<OsString>,
 
+    #[command(flatten)]
+    settings: Settings,
+}
+
+#[derive(clap::Args)]
+pub struct Settings {
     #[command(flatten)]
     simulation: Forwarded,
 
@@ -40,50 +48,64 @@ pub struct Arguments {
     launch: Launch,
 }
 
-pub fn run(Arguments { mut line, simulation, launch }: Arguments) -> Result<i32> {
+pub fn run(Arguments { line, settings }: Arguments) -> Result<i32> {
+    start(parts(line, settings.simulation.options.np)?, settings)
+}
+
+/// Splits at each `:` that is followed by a number of ranks or by a program. Any other is an argument.
+fn parts(line: Vec<OsString>, ranks: Option<u32>) -> Result<Vec<Part>> {
+    let is_program = |word: &OsString| {
+        std::fs::metadata(word).is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
+    };
+    let (mut parts, mut part, mut rest) = (Vec::new(), Part { ranks, ..Part::default() }, &line[..]);
+    while let [word, after @ ..] = rest {
+        let ranks;
+        (ranks, rest) = match after {
+            [flag, count, after @ ..]
+                if word == ":" && ["-n", "-np", "--np"].iter().any(|name| flag == name) =>
+            {
+                (Some(ranks_from(count)?), after)
+            }
+            [next, ..] if word == ":" && is_program(next) => (None, after),
+            _ => {
+                part.line.push(word.clone());
+                rest = after;
+                continue;
+            }
+        };
+        parts.push(std::mem::replace(&mut part, Part { ranks, ..Part::default() }));
+    }
+    parts.push(part);
+    Ok(parts)
+}
+
+pub fn ranks_from(word: &OsString) -> Result<u32> {
+    let ranks = word.to_str().and_then(|word| word.parse::<i32>().ok()).filter(|&ranks| ranks > 0);
+    Ok(ranks.with_context(|| format!("'{}' is not a number of ranks", word.display()))? as u32)
+}
+
+/// Replaces this process by the run.
+pub fn start(parts: Vec<Part>, Settings { mut simulation, mut launch }: Settings) -> Result<i32> {
     throng_options::check_environment()?;
-    let mut program = locate(&line.remove(0))?;
-    if let Some(language) = source::Language::of(&program) {
-        program = source::compile(&program, language)?;
+    let mut shared = Vec::new();
+    if let programs @ 2.. = parts.len() as u32 {
+        let instances = std::mem::replace(&mut launch.instances, programs);
+        ensure!(
+            instances == 1 || instances == programs,
+            "each of the {programs} programs runs in one instance, so -j cannot be {instances}"
+        );
+        ensure!(
+            simulation.options.placement == Placement::Block,
+            "each of the {programs} programs runs in one instance, so the placement cannot be cyclic"
+        );
+        let ranks: Vec<_> = parts.iter().map(|part| u64::from(part.ranks.unwrap_or(1))).collect();
+        simulation.words.push(format!("{PREFIX}np={}", ranks.iter().sum::<u64>()).into());
+        let list = ranks.iter().map(u64::to_string).collect::<Vec<_>>().join(",");
+        shared.push((handover::PROGRAMS.into(), list.into()));
     }
-    let variables = match binary::linkage(&program)? {
-        Linkage::Throng => Vec::new(),
-        Linkage::NeedsPreload => preload(&Layout::find()?),
+    let prepare = |mut part: Part| {
+        part.variables.extend(shared.iter().cloned());
+        part.locate()?.under_throng(&simulation)
     };
-    let arguments = simulation.words.into_iter().chain(line).collect();
-    match launch.become_instances(Invocation { program, arguments, variables })? {}
-}
-
-/// A bare name is looked for in the current folder, then on `PATH`.
-fn locate(name: &OsStr) -> Result<PathBuf> {
-    let given = Path::new(name);
-    if given.parent() == Some(Path::new("")) {
-        let path = env::var_os("PATH").unwrap_or_default();
-        let folders = [PathBuf::from(".")].into_iter().chain(env::split_paths(&path));
-        if let Some(found) = folders.map(|folder| folder.join(name)).find(|path| path.is_file()) {
-            return Ok(found);
-        }
-    }
-    let found = given.metadata().with_context(|| format!("cannot find the program '{}'", given.display()))?;
-    ensure!(!found.is_dir(), "{} is a directory, not a program", given.display());
-    ensure!(found.is_file(), "{} is not a regular file", given.display());
-    Ok(given.to_owned())
-}
-
-/// The variables that put Throng's library ahead of the program's own.
-fn preload(layout: &Layout) -> Vec<(OsString, OsString)> {
-    let prepend = |name: &str, mut first: OsString| {
-        if let Some(rest) = env::var_os(name).filter(|rest| !rest.is_empty()) {
-            first.extend([":".into(), rest]);
-        }
-        (name.into(), first)
-    };
-    let library = layout.library();
-    match library.file_name() {
-        // A space separates the entries of LD_PRELOAD, and nothing escapes it.
-        Some(name) if library.to_string_lossy().contains(' ') => {
-            vec![prepend("LD_LIBRARY_PATH", layout.lib.clone().into()), prepend("LD_PRELOAD", name.into())]
-        }
-        _ => vec![prepend("LD_PRELOAD", library.into())],
-    }
+    match launch.become_instances(parts.into_iter().map(prepare).collect::<Result<_>>()?)? {}
 }

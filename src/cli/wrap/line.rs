@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use anyhow::{Result, bail};
+use throng_api::Abi;
 
 /// A question that build systems put to MPICH's or Open MPI's wrappers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +25,7 @@ pub enum Query {
 pub struct Line {
     pub query: Option<Query>,
     pub compiler: Option<String>,
+    pub abi: Option<Abi>,
     pub words: Vec<OsString>,
     /// Libraries whose functions Throng replaces, so that they must follow it.
     pub runtimes: Vec<OsString>,
@@ -44,6 +46,18 @@ impl Line {
                 match text {
                     // Throng takes their place.
                     "-lmpi" | "-lmpich" | "-lmpifort" | "-lmpichfort" => {}
+                    "-abi=mpich" => line.abi = Some(Abi::Mpich),
+                    "-abi=standard" | "-mpi-abi" | "-mpi_abi" | "-lmpi_abi" => line.abi = Some(Abi::Standard),
+                    "-abi=openmpi"
+                    | "-lmpi_cxx"
+                    | "-lmpi_mpifh"
+                    | "-lmpi_usempif08"
+                    | "-lmpi_usempi_ignore_tkr" => {
+                        line.abi = Some(Abi::OpenMpi);
+                    }
+                    _ if text.starts_with("-abi=") => {
+                        bail!("{text}: the ABIs are mpich, openmpi and standard")
+                    }
                     "-lc" | "-lm" | "-lstdc++" | "-lgfortran" | "-lgomp" => line.runtimes.push(word),
                     _ => line.words.push(word),
                 }

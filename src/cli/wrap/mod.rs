@@ -1,15 +1,17 @@
 //! `throng cc`, `cxx` and `fc`: a compiler, with Throng's headers and library added.
 
+mod abi;
 mod line;
 mod modules;
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, bail};
 
+use self::abi::{Target, flag};
 use self::line::{Line, Query};
 use super::layout::Layout;
 
@@ -70,9 +72,13 @@ fn run(language: &Language, words: Vec<OsString>) -> Result<i32> {
         .filter(|name| !name.trim().is_empty());
     let compiler: Vec<OsString> =
         chosen.as_deref().unwrap_or(language.compiler).split_whitespace().map(Into::into).collect();
+    let Target { include, link } = abi::target(&line, language.is_fortran, &layout)?;
+    let modules = include.as_deref().filter(|_| language.is_fortran);
     let modules =
-        language.is_fortran.then(|| modules::prepare(&compiler, chosen.is_none(), &layout)).transpose()?;
-    let added = additions(&layout, modules.as_deref());
+        modules.map(|include| modules::prepare(&compiler, chosen.is_none(), include)).transpose()?;
+    let mut folders: Vec<_> = modules.iter().chain(&include).map(PathBuf::as_path).collect();
+    folders.dedup();
+    let added = additions(&folders, link, modules.as_deref());
 
     let command = |links: bool| {
         let link = if links { &added.link[..] } else { &[] };
@@ -91,7 +97,7 @@ fn run(language: &Language, words: Vec<OsString>) -> Result<i32> {
         Some(Query::Compiler) => compiler,
         Some(Query::CompileFlags) => added.compile,
         Some(Query::LinkFlags) => added.link,
-        Some(Query::IncludeFolders) => include_folders(&layout, modules.as_deref()).map(Into::into).collect(),
+        Some(Query::IncludeFolders) => folders.into_iter().map(Into::into).collect(),
         Some(Query::LibraryFolders) => vec![layout.lib.into()],
         Some(Query::Libraries) => vec!["throng".into()],
         Some(Query::Version) => vec!["Throng".into(), env!("CARGO_PKG_VERSION").into()],
@@ -100,14 +106,8 @@ fn run(language: &Language, words: Vec<OsString>) -> Result<i32> {
     Ok(0)
 }
 
-fn include_folders<'a>(layout: &'a Layout, modules: Option<&'a Path>) -> impl Iterator<Item = &'a Path> {
-    modules.filter(|folder| *folder != layout.include).into_iter().chain([layout.include.as_path()])
-}
-
-fn additions(layout: &Layout, modules: Option<&Path>) -> Additions {
-    let flag = |flag: &str, path: &Path| [flag.as_ref(), path.as_os_str()].join("".as_ref());
-    let mut compile: Vec<_> = include_folders(layout, modules).map(|folder| flag("-I", folder)).collect();
-    let mut link = vec![flag("-L", &layout.lib), flag("-Wl,-rpath,", &layout.lib), "-lthrong".into()];
+fn additions(include_folders: &[&Path], mut link: Vec<OsString>, modules: Option<&Path>) -> Additions {
+    let mut compile: Vec<_> = include_folders.iter().map(|folder| flag("-I", folder)).collect();
     if let Some(modules) = modules {
         // With mpif.h, one file passes buffers of different types to the same procedure.
         compile.push("-fallow-argument-mismatch".into());
@@ -138,6 +138,8 @@ Runs {compiler} (or ${variable}) with these arguments, and with Throng's headers
   -compile-info, -link-info       print the command that compiles, or links
   -showme:compile, -showme:link   print only what the wrapper adds
   -showme:command, :incdirs, :libdirs, :libs, :version
+  -abi=standard, -mpi-abi         compile and link for the standard ABI of MPI 5
+  -abi=openmpi                    link objects that were compiled for Open MPI, if that is not noticed
   -cc=NAME, -cxx=NAME, -fc=NAME   use this compiler
 "
     )

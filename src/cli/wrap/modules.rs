@@ -12,7 +12,6 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use throng_api::FORTRAN_MODULES;
 
-use crate::cli::layout::Layout;
 use crate::cli::store;
 
 /// The little code in the modules: the type descriptors that a polymorphic use of a handle needs.
@@ -21,23 +20,23 @@ pub const ARCHIVE: &str = "libthrong_modules.a";
 const STAMP: &str = "throng_modules.stamp";
 
 /// The folder that holds the modules for this compiler.
-pub fn prepare(compiler: &[OsString], is_default: bool, layout: &Layout) -> Result<PathBuf> {
-    let source = layout.include.join(FORTRAN_MODULES);
+pub fn prepare(compiler: &[OsString], is_default: bool, include: &Path) -> Result<PathBuf> {
+    let source = include.join(FORTRAN_MODULES);
     let key = key(compiler, &source)?;
     let cached = store::cache()?.join(format!("fortran-{key}"));
     let is_current = |folder: &Path| fs::read_to_string(folder.join(STAMP)).is_ok_and(|stamp| stamp == key);
-    if let Some(folder) = [&layout.include, &cached].into_iter().find(|folder| is_current(folder)) {
-        return Ok(folder.clone());
+    if let Some(folder) = [include, &cached].into_iter().find(|folder| is_current(folder)) {
+        return Ok(folder.to_owned());
     }
 
     let open = |folder: &Path| {
         fs::create_dir_all(folder)?;
         File::options().create(true).append(true).open(folder.join(STAMP))
     };
-    let (folder, stamp) = match is_default.then(|| open(&layout.include)) {
-        Some(Ok(stamp)) => (&layout.include, stamp),
+    let (folder, stamp) = match is_default.then(|| open(include)) {
+        Some(Ok(stamp)) => (include, stamp),
         _ => (
-            &cached,
+            cached.as_path(),
             open(&cached)
                 .with_context(|| format!("cannot keep the Fortran modules in {}", cached.display()))?,
         ),
@@ -49,7 +48,7 @@ pub fn prepare(compiler: &[OsString], is_default: bool, layout: &Layout) -> Resu
         compile(compiler, &source, folder)?;
         fs::write(folder.join(STAMP), &key)?;
     }
-    Ok(folder.clone())
+    Ok(folder.to_owned())
 }
 
 fn key(compiler: &[OsString], source: &Path) -> Result<String> {

@@ -3,40 +3,48 @@
 mod interface;
 pub(crate) mod supplied;
 
-use crate::{Kind, Width, constant_groups, kinds};
+use crate::{Abi, Kind, Width, constant_groups, handle_kinds};
 
-pub fn mpif_h() -> String {
-    include_str!("../../../../fortran/mpif.h.in").replace("@DECLARATIONS@", &declarations())
+pub fn mpif_h(abi: Abi) -> String {
+    include_str!("../../../../fortran/mpif.h.in").replace("@DECLARATIONS@", &declarations(abi))
 }
 
-pub fn modules() -> String {
+pub fn modules(abi: Abi) -> String {
+    let (public, private) =
+        ("integer(c_int) :: MPI_SOURCE, MPI_TAG, MPI_ERROR", "integer(c_int), private ::");
+    let status = match abi {
+        Abi::Standard => format!("{public}\n    {private} MPI_internal(5)"),
+        _ => format!("{private} count_lo, count_hi_and_cancelled\n    {public}"),
+    };
     include_str!("../../../../fortran/modules.f90.in")
+        .replace("@STATUS@", &status)
         .replace("@HANDLES@", &handles().map(handle).collect::<String>())
-        .replace("@DECLARATIONS@", &declarations())
+        .replace("@DECLARATIONS@", &declarations(abi))
         .replace("@INTERFACES@", &interface::of_mpi_module())
-        .replace("@F08_CONSTANTS@", &constants(f08_constant))
+        .replace("@F08_CONSTANTS@", &constants(abi, f08_constant))
         .replace("@CALLBACKS@", &callbacks())
         .replace("@F08_INTERFACES@", &interface::of_f08_module())
 }
 
-fn handles() -> impl Iterator<Item = &'static str> {
-    kinds().iter().filter(|kind| kind.is_handle()).map(|kind| kind.c(Width::Small))
+pub(crate) fn handles() -> impl Iterator<Item = &'static str> {
+    handle_kinds().map(|kind| kind.c(Width::Small))
 }
 
 /// What `mpif.h` and the `mpi` module share. It is valid in both source forms.
-fn declarations() -> String {
+fn declarations(abi: Abi) -> String {
     let constant = |kind: &Kind, name: &str, value: i32| {
         let integer = if kind.name == "offset" { "INTEGER(KIND=8)" } else { "INTEGER" };
         format!("      {integer} MPI_{name}\n      PARAMETER (MPI_{name}={value})\n")
     };
-    include_str!("../../../../fortran/declarations.h.in").replace("@CONSTANTS@", &constants(constant))
+    include_str!("../../../../fortran/declarations.h.in").replace("@CONSTANTS@", &constants(abi, constant))
 }
 
-fn constants(declare: impl Fn(&Kind, &str, i32) -> String) -> String {
+fn constants(abi: Abi, declare: impl Fn(&Kind, &str, i32) -> String) -> String {
     let mut text = String::new();
     for group in constant_groups().iter().filter(|group| group.in_fortran()) {
-        for constant in &group.constants {
-            text += &declare(group.kind, constant.stem, group.fortran_value(constant));
+        for constant in group.declared(abi) {
+            text +=
+                &declare(group.kind, constant.stem, group.fortran_value(constant, abi).unwrap_or_default());
         }
     }
     text

@@ -4,11 +4,11 @@ mod number;
 
 use std::ops::Sub;
 
-use rustc_apfloat::ieee::{Quad, X87DoubleExtended};
+use rustc_apfloat::ieee::{Half, Quad, X87DoubleExtended};
 use throng_mpi_types::{BuiltinOp, Predefined};
 
 use crate::element::{self, Float, Format};
-use number::{Scalar, Stored, Wide};
+use number::{Scalar, Soft, Stored};
 
 type Kernel = fn(&[u8], &mut [u8]);
 
@@ -23,10 +23,11 @@ pub struct Reducer {
 macro_rules! for_float {
     ($float:expr, $kernels:ident, $op:expr) => {
         match $float {
+            Float::Half => $kernels::<Soft<Half>>($op),
             Float::Single => $kernels::<f32>($op),
             Float::Double => $kernels::<f64>($op),
-            Float::Extended => $kernels::<Wide<X87DoubleExtended>>($op),
-            Float::Quad => $kernels::<Wide<Quad>>($op),
+            Float::Extended => $kernels::<Soft<X87DoubleExtended>>($op),
+            Float::Quad => $kernels::<Soft<Quad>>($op),
         }
     };
 }
@@ -46,13 +47,15 @@ impl Reducer {
             (Max | Min, Format::Signed(1)) => ordered::<i8>(op)?,
             (Max | Min, Format::Signed(2)) => ordered::<i16>(op)?,
             (Max | Min, Format::Signed(4)) => ordered::<i32>(op)?,
-            (Max | Min, Format::Signed(_)) => ordered::<i64>(op)?,
+            (Max | Min, Format::Signed(8)) => ordered::<i64>(op)?,
+            (Max | Min, Format::Signed(_)) => ordered::<i128>(op)?,
             (Land | Lor | Lxor, Format::Truth(width))
             | (_, Format::Signed(width) | Format::Unsigned(width)) => match width {
                 1 => scalar::<u8>(op)?,
                 2 => scalar::<u16>(op)?,
                 4 => scalar::<u32>(op)?,
-                _ => scalar::<u64>(op)?,
+                8 => scalar::<u64>(op)?,
+                _ => scalar::<u128>(op)?,
             },
             (_, Format::Float(float)) => for_float!(float, scalar, op)?,
             (_, Format::Complex(float)) => for_float!(float, complex, op)?,

@@ -67,16 +67,16 @@ macro_rules! native_scalars {
     )*};
 }
 
-native_scalars!(wrapping_add, wrapping_mul: i8 i16 i32 i64 u8 u16 u32 u64);
+native_scalars!(wrapping_add, wrapping_mul: i8 i16 i32 i64 i128 u8 u16 u32 u64 u128);
 native_scalars!(add, mul: f32 f64);
 
-/// A 16-byte floating-point number that Rust lacks, computed in software with the hardware's rounding.
+/// A floating-point number that Rust lacks, computed in software with the hardware's rounding.
 #[derive(Clone, Copy)]
-pub struct Wide<F>(u128, PhantomData<F>);
+pub struct Soft<F>(u128, PhantomData<F>);
 
-impl<F: Float> Wide<F> {
+impl<F: Float> Soft<F> {
     fn new(value: F) -> Self {
-        Wide(value.to_bits(), PhantomData)
+        Soft(value.to_bits(), PhantomData)
     }
 
     fn value(self) -> F {
@@ -84,45 +84,47 @@ impl<F: Float> Wide<F> {
     }
 }
 
-impl<F: Float> Stored for Wide<F> {
-    const SIZE: usize = 16;
+impl<F: Float> Stored for Soft<F> {
+    const SIZE: usize = F::BITS.next_power_of_two() / 8;
 
     fn load(bytes: &[u8]) -> Self {
-        Wide(bytemuck::pod_read_unaligned(bytes), PhantomData)
+        let mut bits = [0; 16];
+        bits[..Self::SIZE].copy_from_slice(bytes);
+        Soft(u128::from_le_bytes(bits), PhantomData)
     }
 
     fn store(self, bytes: &mut [u8]) {
-        store_plain(self.0, bytes);
+        bytes.copy_from_slice(&self.0.to_le_bytes()[..Self::SIZE]);
     }
 }
 
-impl<F: Float> PartialEq for Wide<F> {
+impl<F: Float> PartialEq for Soft<F> {
     fn eq(&self, other: &Self) -> bool {
         self.value() == other.value()
     }
 }
 
-impl<F: Float> PartialOrd for Wide<F> {
+impl<F: Float> PartialOrd for Soft<F> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         self.value().partial_cmp(&other.value())
     }
 }
 
-impl<F: Float> Sub for Wide<F> {
+impl<F: Float> Sub for Soft<F> {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        Wide::new((self.value() - other.value()).value)
+        Soft::new((self.value() - other.value()).value)
     }
 }
 
-impl<F: Float> Scalar for Wide<F> {
+impl<F: Float> Scalar for Soft<F> {
     fn plus(self, other: Self) -> Self {
-        Wide::new((self.value() + other.value()).value)
+        Soft::new((self.value() + other.value()).value)
     }
 
     fn times(self, other: Self) -> Self {
-        Wide::new((self.value() * other.value()).value)
+        Soft::new((self.value() * other.value()).value)
     }
 
     fn is_true(self) -> bool {
@@ -130,7 +132,7 @@ impl<F: Float> Scalar for Wide<F> {
     }
 
     fn from_truth(truth: bool) -> Self {
-        Wide::new(F::from_u128(truth.into()).value)
+        Soft::new(F::from_u128(truth.into()).value)
     }
 }
 

@@ -2,9 +2,8 @@
 //!
 //! Each is generic in its context, so the compiler proves that it does not touch the simulation.
 
-use throng_mpi_types::{MpiResult, Ptr, Text, ThreadLevel};
+use throng_mpi_types::{MpiResult, Ptr, ThreadLevel};
 
-use super::identity::report;
 use crate::p2p::Phase;
 use crate::runtime::any_thread::{phase, thread_level};
 
@@ -22,12 +21,4 @@ pub fn query_thread<C>(_: &mut C, provided: Ptr<ThreadLevel>) -> MpiResult<()> {
 
 pub fn is_thread_main<C>(_: &mut C, flag: Ptr<bool>) -> MpiResult<()> {
     flag.set(throng_process::on_rank_thread())
-}
-
-pub fn get_version<C>(_: &mut C, version: Ptr<i32>, subversion: Ptr<i32>) -> MpiResult<()> {
-    version.set(4).and(subversion.set(0))
-}
-
-pub fn get_library_version<C>(_: &mut C, version: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    report(concat!("Throng ", env!("CARGO_PKG_VERSION"), " (MPI 4.0, MPICH ABI)"), version, resultlen)
 }

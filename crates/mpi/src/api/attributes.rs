@@ -1,12 +1,11 @@
 //! Attributes and their keys.
 
 use throng_mpi_types::{
-    Address, Attributed, CommId, CopyAttrFunction, DatatypeId, DeleteAttrFunction, KeyvalId, MpiResult, Ptr,
-    WinId, numbers,
+    Address, AttributeValue, Attributed, CommId, CopyAttrFunction, DatatypeId, DeleteAttrFunction, KeyvalId,
+    MpiResult, Peer, Ptr, WinId,
 };
 
 use crate::cx::Cx;
-use crate::objects::allocation::address_of;
 use crate::objects::attribute::{Callbacks, ObjectKind};
 
 fn checked(cx: &mut Cx, object: Attributed) -> MpiResult<Attributed> {
@@ -18,29 +17,21 @@ fn checked(cx: &mut Cx, object: Attributed) -> MpiResult<Attributed> {
     .map(|()| object)
 }
 
-/// Where the value of a predefined attribute is, or for a window's base the value itself.
-fn predefined(cx: &mut Cx, object: Attributed, key: KeyvalId) -> MpiResult<Option<Address>> {
-    static TAG_UB: i32 = i32::MAX;
-    static NO_HOST: i32 = numbers::PROC_NULL;
-    static EVERY_RANK: i32 = numbers::ANY_SOURCE;
-    static TRUE: i32 = 1;
-    static FIRST_PROGRAM: i32 = 0;
-    static UNIFIED: i32 = numbers::WIN_UNIFIED;
+fn predefined(cx: &mut Cx, object: Attributed, key: KeyvalId) -> MpiResult<Option<AttributeValue>> {
+    use AttributeValue::{Flavor, Integer, LastUsedCode, Stored, UnifiedModel};
     Ok(Some(match (object, key) {
-        (Attributed::Comm(_), KeyvalId::TagUb) => address_of(&TAG_UB),
-        (Attributed::Comm(_), KeyvalId::Host) => address_of(&NO_HOST),
-        (Attributed::Comm(_), KeyvalId::Io) => address_of(&EVERY_RANK),
-        (Attributed::Comm(_), KeyvalId::WtimeIsGlobal) => address_of(&TRUE),
-        (Attributed::Comm(_), KeyvalId::Appnum) => address_of(&FIRST_PROGRAM),
-        (Attributed::Comm(_), KeyvalId::UniverseSize) => address_of(&cx.share.ranks),
-        (Attributed::Comm(_), KeyvalId::LastUsedCode) => address_of(cx.objects.last_used_code()),
-        (Attributed::Win(win), KeyvalId::WinBase) => cx.window(win)?.exposed.base,
-        (Attributed::Win(win), KeyvalId::WinSize) => address_of(&cx.window(win)?.exposed.size),
-        (Attributed::Win(win), KeyvalId::WinDispUnit) => address_of(&cx.window(win)?.exposed.unit),
-        (Attributed::Win(win), KeyvalId::WinCreateFlavor) => {
-            address_of(cx.window(win)?.exposed.flavor.number())
-        }
-        (Attributed::Win(_), KeyvalId::WinModel) => address_of(&UNIFIED),
+        (Attributed::Comm(_), KeyvalId::TagUb) => Integer(i32::MAX.into()),
+        (Attributed::Comm(_), KeyvalId::Host) => AttributeValue::Peer(Peer::Null),
+        (Attributed::Comm(_), KeyvalId::Io) => AttributeValue::Peer(Peer::Any),
+        (Attributed::Comm(_), KeyvalId::WtimeIsGlobal) => Integer(1),
+        (Attributed::Comm(_), KeyvalId::Appnum) => Integer(cx.share.appnum().into()),
+        (Attributed::Comm(_), KeyvalId::UniverseSize) => Integer(cx.share.ranks.into()),
+        (Attributed::Comm(_), KeyvalId::LastUsedCode) => LastUsedCode(super::last_used_code(cx)),
+        (Attributed::Win(win), KeyvalId::WinBase) => Stored(cx.window(win)?.exposed.base),
+        (Attributed::Win(win), KeyvalId::WinSize) => Integer(cx.window(win)?.exposed.size),
+        (Attributed::Win(win), KeyvalId::WinDispUnit) => Integer(cx.window(win)?.exposed.unit.into()),
+        (Attributed::Win(win), KeyvalId::WinCreateFlavor) => Flavor(cx.window(win)?.exposed.flavor.kind()),
+        (Attributed::Win(_), KeyvalId::WinModel) => UnifiedModel,
         _ => return Ok(None),
     }))
 }
@@ -49,13 +40,13 @@ fn get(
     cx: &mut Cx,
     object: Attributed,
     key: KeyvalId,
-    value: Ptr<Address>,
+    value: Ptr<AttributeValue>,
     flag: Ptr<bool>,
 ) -> MpiResult<()> {
     let object = checked(cx, object)?;
     let found = match predefined(cx, object, key)? {
-        Some(address) => Some(address),
-        None => cx.objects.attribute(object, key)?,
+        Some(value) => Some(value),
+        None => cx.objects.attribute(object, key)?.map(AttributeValue::Stored),
     };
     flag.set(found.is_some())?;
     found.map_or(Ok(()), |found| value.set(found))
@@ -87,7 +78,7 @@ macro_rules! attribute_calls {
             cx: &mut Cx,
             object: $handle,
             key: KeyvalId,
-            value: Ptr<Address>,
+            value: Ptr<AttributeValue>,
             flag: Ptr<bool>,
         ) -> MpiResult<()> {
             get(cx, Attributed::$kind(object), key, value, flag)

@@ -6,8 +6,6 @@ use crate::cx::Cx;
 use crate::objects::group::Group;
 use crate::objects::info::KnownHints;
 
-pub(super) const LONGEST_NAME: usize = 127;
-
 /// Promises that allow shortcuts. Matching takes none of them, and is right either way.
 const HINTS: KnownHints = KnownHints(&[
     ("mpi_assert_no_any_tag", "false"),
@@ -75,7 +73,7 @@ pub fn comm_get_name(cx: &mut Cx, comm: CommId, comm_name: Text, resultlen: Ptr<
             CommId::Alone => "MPI_COMM_SELF",
             _ => "",
         });
-    resultlen.set(comm_name.set(name, LONGEST_NAME)? as i32)
+    resultlen.set(comm_name.set(name)? as i32)
 }
 
 pub fn comm_set_info(cx: &mut Cx, comm: CommId, info: InfoId) -> MpiResult<()> {

@@ -1,13 +1,11 @@
 //! Error handlers, classes, codes and strings.
 
 use throng_mpi_types::{
-    CommId, ErrhandlerFunction, ErrhandlerId, ErrorCode, ErrorTarget, FileId, MpiError, MpiResult, Ptr,
-    SessionId, Text, WinId, mpi_error,
+    CommId, ErrhandlerFunction, ErrhandlerId, ErrorCode, ErrorTarget, FileId, LastUsedCode, MpiError,
+    MpiResult, Ptr, SessionId, Text, WinId, mpi_error,
 };
 
 use crate::cx::Cx;
-
-const LONGEST_TEXT: usize = 511;
 
 fn get(cx: &mut Cx, object: ErrorTarget, errhandler: Ptr<ErrhandlerId>) -> MpiResult<()> {
     match cx.objects.errhandler_of(object)? {
@@ -64,7 +62,11 @@ pub fn error_class(cx: &mut Cx, errorcode: ErrorCode, errorclass: Ptr<ErrorCode>
 }
 
 pub fn error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    resultlen.set(string.set(&cx.objects.error_text(errorcode)?, LONGEST_TEXT)? as i32)
+    resultlen.set(string.set(&cx.objects.error_text(errorcode)?)? as i32)
+}
+
+pub fn last_used_code(cx: &mut Cx) -> LastUsedCode {
+    LastUsedCode { world_rank: cx.world_rank().0, class: cx.objects.last_class() }
 }
 
 pub fn add_error_class(cx: &mut Cx, errorclass: Ptr<ErrorCode>) -> MpiResult<()> {
@@ -78,7 +80,7 @@ pub fn add_error_code(cx: &mut Cx, errorclass: ErrorCode, errorcode: Ptr<ErrorCo
 pub fn add_error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text) -> MpiResult<()> {
     let text = string.get()?;
     let len = text.len();
-    if len > LONGEST_TEXT + 1 {
+    if len > string.longest() + 1 {
         return Err(mpi_error!(Arg, "the string has {len} characters, more than MPI_MAX_ERROR_STRING"));
     }
     cx.objects.set_error_text(errorcode, text)

@@ -14,9 +14,6 @@ use crate::cx::Cx;
 use crate::file::{self, Direction, Question, Registered, View};
 use crate::objects::info::Info;
 
-/// `MPI_MAX_DATAREP_STRING`, less the terminator.
-const DATAREP_LIMIT: usize = 127;
-
 /// With MPICH, a name may start with one of these and a colon, to choose the file system's driver.
 const DRIVERS: [&str; 8] = ["ufs", "nfs", "lustre", "gpfs", "panfs", "pvfs2", "xfs", "beegfs"];
 
@@ -183,7 +180,7 @@ pub fn file_get_view(
 ) -> MpiResult<()> {
     let (owner, view) = (cx.current, cx.file(fh)?.view.clone());
     disp.set(view.tiling.displacement)?;
-    datarep.set(view.representation.name(), DATAREP_LIMIT)?;
+    datarep.set(view.representation.name())?;
     etype.set(cx.objects.types.handle_to(owner, view.etype.clone(), true)?)?;
     filetype.set(cx.objects.types.handle_to(owner, view.filetype.clone(), true)?)
 }
@@ -249,9 +246,10 @@ pub fn register_datarep(
     extent: DatarepExtentFunction,
     state: Address,
 ) -> MpiResult<()> {
+    let longest = name.longest();
     let name = name.get()?;
-    if !(1..=DATAREP_LIMIT).contains(&name.len()) {
-        return Err(mpi_error!(Arg, "a data representation's name has 1 to {DATAREP_LIMIT} characters"));
+    if !(1..=longest).contains(&name.len()) {
+        return Err(mpi_error!(Arg, "a data representation's name has 1 to {longest} characters"));
     }
     if extent.is_null() {
         return Err(mpi_error!(Arg, "the data representation's extent function is null"));

@@ -6,9 +6,6 @@ use super::length;
 use crate::cx::Cx;
 use crate::objects::info::Info;
 
-const LONGEST_KEY: usize = 255;
-const LONGEST_VALUE: usize = 1024;
-
 /// The standard strips blanks from both ends of a Fortran key or value.
 fn stripped(text: Text) -> MpiResult<String> {
     let whole = text.get()?;
@@ -16,10 +13,10 @@ fn stripped(text: Text) -> MpiResult<String> {
 }
 
 fn checked_key(key: Text) -> MpiResult<String> {
-    let key = stripped(key)?;
+    let (longest, key) = (key.longest(), stripped(key)?);
     match key.len() {
-        1..=LONGEST_KEY => Ok(key),
-        len => Err(mpi_error!(InfoKey, "the key has {len} characters; it must have 1 to {LONGEST_KEY}")),
+        len if (1..=longest).contains(&len) => Ok(key),
+        len => Err(mpi_error!(InfoKey, "the key has {len} characters; it must have 1 to {longest}")),
     }
 }
 
@@ -41,7 +38,7 @@ pub(super) fn fill_or_measure(text: &str, buffer: Text, room: Ptr<i32>) -> MpiRe
     let terminator = usize::from(!buffer.is_fortran());
     let available = length("the buffer's length", room.get()?)?;
     if available > 0 {
-        buffer.set(text, available - terminator)?;
+        buffer.set_within(text, available - terminator)?;
     }
     room.set((text.len() + terminator) as i32)
 }
@@ -66,10 +63,10 @@ pub fn info_free(cx: &mut Cx, info: Ptr<InfoId>) -> MpiResult<()> {
 }
 
 pub fn info_set(cx: &mut Cx, info: InfoId, key: Text, value: Text) -> MpiResult<()> {
-    let (key, value) = (checked_key(key)?, stripped(value)?);
+    let (longest, key, value) = (value.longest(), checked_key(key)?, stripped(value)?);
     let len = value.len();
-    if len > LONGEST_VALUE {
-        return Err(mpi_error!(InfoValue, "the value has {len} characters; the limit is {LONGEST_VALUE}"));
+    if len > longest {
+        return Err(mpi_error!(InfoValue, "the value has {len} characters; the limit is {longest}"));
     }
     cx.objects.info_mut(info)?.set(&key, &value);
     Ok(())
@@ -93,7 +90,7 @@ pub fn info_get(
     flag: Ptr<bool>,
 ) -> MpiResult<()> {
     let room = length("the buffer's length", valuelen)?;
-    look_up(cx, info, key, flag, |found| value.set(found, room).map(drop))
+    look_up(cx, info, key, flag, |found| value.set_within(found, room).map(drop))
 }
 
 pub fn info_get_string(
@@ -126,5 +123,5 @@ pub fn info_get_nthkey(cx: &mut Cx, info: InfoId, n: i32, key: Text) -> MpiResul
     let count = entries.len();
     let (found, _) =
         entries.nth(n as usize).ok_or_else(|| mpi_error!(Arg, "there is no key {n} among {count}"))?;
-    key.set(found, LONGEST_KEY).map(drop)
+    key.set(found).map(drop)
 }

@@ -81,10 +81,10 @@ pub fn pack_size(
     incount: i64,
     datatype: DatatypeId,
     comm: CommId,
-    size: Ptr<i64>,
+    size: Ptr<Option<i64>>,
 ) -> MpiResult<()> {
     cx.objects.comm(comm)?;
-    size.set(array_size(incount, cx.objects.types.get(cx.current, datatype)?.size())?)
+    size.set(Some(array_size(incount, cx.objects.types.get(cx.current, datatype)?.size())?))
 }
 
 pub fn pack_external(

@@ -4,9 +4,6 @@ use throng_mpi_types::{Address, DatatypeId, MpiResult, Ptr, Status, Text, mpi_er
 
 use crate::cx::Cx;
 
-/// `MPI_MAX_OBJECT_NAME`, less the terminator.
-const NAME_LIMIT: usize = 127;
-
 pub fn type_size(cx: &mut Cx, datatype: DatatypeId, size: Ptr<Option<i64>>) -> MpiResult<()> {
     size.set(Some(cx.objects.types.get(cx.current, datatype)?.size() as i64))
 }
@@ -45,7 +42,7 @@ pub fn type_get_name(
     type_name: Text,
     resultlen: Ptr<i32>,
 ) -> MpiResult<()> {
-    resultlen.set(type_name.set(cx.objects.types.name(cx.current, datatype)?, NAME_LIMIT)? as i32)
+    resultlen.set(type_name.set(cx.objects.types.name(cx.current, datatype)?)? as i32)
 }
 
 pub fn type_set_name(cx: &mut Cx, datatype: DatatypeId, type_name: Text) -> MpiResult<()> {

@@ -8,7 +8,6 @@ use throng_mpi_types::{
     Address, Attributed, CommId, GroupId, InfoId, MpiResult, Peer, Ptr, Text, WinId, mpi_error,
 };
 
-use super::comm_queries::LONGEST_NAME;
 use super::rma_sync::{require_no_access, require_no_exposure};
 use crate::cx::Cx;
 use crate::objects::allocation::{Allocation, checked_size};
@@ -201,7 +200,7 @@ pub fn win_set_name(cx: &mut Cx, win: WinId, win_name: Text) -> MpiResult<()> {
 }
 
 pub fn win_get_name(cx: &mut Cx, win: WinId, win_name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    resultlen.set(win_name.set(&cx.window(win)?.name, LONGEST_NAME)? as i32)
+    resultlen.set(win_name.set(&cx.window(win)?.name)? as i32)
 }
 
 pub fn alloc_mem(cx: &mut Cx, size: i64, info: InfoId, baseptr: Ptr<Address>) -> MpiResult<()> {

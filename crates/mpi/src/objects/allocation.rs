@@ -7,11 +7,6 @@ use crate::objects::info::Info;
 /// What `MPI_Alloc_mem` gave out, by address.
 pub type Allocations = rustc_hash::FxHashMap<Address, Allocation>;
 
-/// Where the program finds a value that will not move.
-pub fn address_of<T>(value: &T) -> Address {
-    Address(std::ptr::from_ref(value).expose_provenance())
-}
-
 pub fn checked_size(size: i64) -> MpiResult<usize> {
     usize::try_from(size).map_err(|_| mpi_error!(Size, "invalid size {size}: it is negative"))
 }

@@ -1,7 +1,7 @@
 //! What error codes mean: the standard's classes, and those that each rank adds.
 
 use rustc_hash::FxHashMap;
-use throng_mpi_types::{ErrorClass, ErrorCode, MpiResult, mpi_error, numbers};
+use throng_mpi_types::{ErrorClass, ErrorCode, MpiResult, mpi_error};
 
 use crate::objects::Objects;
 use crate::sched::LocalRank;
@@ -13,8 +13,7 @@ struct Added {
 
 struct RankCodes {
     added: Vec<Added>,
-    /// The program may keep a pointer to this.
-    last_used: Box<i32>,
+    last_class: Option<ErrorCode>,
     /// The latest error that a call returned, and its cause. A code alone cannot carry that.
     latest: Option<(ErrorClass, String)>,
 }
@@ -24,7 +23,7 @@ pub struct ErrorCodes(FxHashMap<LocalRank, RankCodes>);
 
 impl Objects {
     fn codes_mut(&mut self) -> &mut RankCodes {
-        let fresh = || RankCodes { added: Vec::new(), last_used: Box::new(numbers::LAST_CODE), latest: None };
+        let fresh = || RankCodes { added: Vec::new(), last_class: None, latest: None };
         self.error_codes.0.entry(self.owner).or_insert_with(fresh)
     }
 
@@ -36,8 +35,8 @@ impl Objects {
         found.ok_or_else(|| mpi_error!(Arg, "the error code is not one that this rank added"))
     }
 
-    pub fn last_used_code(&mut self) -> &i32 {
-        &self.codes_mut().last_used
+    pub fn last_class(&mut self) -> Option<ErrorCode> {
+        self.codes_mut().last_class
     }
 
     /// A new code of a class, or else a new class.
@@ -51,7 +50,7 @@ impl Objects {
         let code = ErrorCode::Added(codes.added.len() as u32);
         codes.added.push(Added { class: class.unwrap_or(code), text: "".into() });
         if class.is_none() {
-            *codes.last_used = numbers::LAST_CODE + codes.added.len() as i32;
+            codes.last_class = Some(code);
         }
         Ok(code)
     }
@@ -66,7 +65,7 @@ impl Objects {
 
     pub fn class_of(&self, code: ErrorCode) -> MpiResult<ErrorCode> {
         match code {
-            ErrorCode::Success | ErrorCode::Class(_) => Ok(code),
+            ErrorCode::Success | ErrorCode::Class(_) | ErrorCode::Tool(_) => Ok(code),
             ErrorCode::Added(_) => Ok(self.added(code)?.class),
             ErrorCode::Foreign(_) => Ok(ErrorCode::Class(ErrorClass::Unknown)),
         }
@@ -85,6 +84,9 @@ impl Objects {
             }
             (ErrorCode::Class(class), _) => meaning(class).to_owned(),
             (ErrorCode::Added(_), _) => self.added(code)?.text.to_string(),
+            (ErrorCode::Tool(error), _) => {
+                format!("A call of the tool information interface failed: {error:?}")
+            }
             (ErrorCode::Foreign(number), _) => format!("Unknown error code {number}"),
         })
     }
@@ -153,5 +155,7 @@ fn meaning(class: ErrorClass) -> &'static str {
         Session => "Invalid session",
         ProcAborted => "A peer has aborted",
         ValueTooLarge => "The value is too large to store",
+        Errhandler => "Invalid error handler",
+        Abi => "The ABI's properties cannot be set",
     }
 }

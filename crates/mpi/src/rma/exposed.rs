@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use throng_mpi_types::{Address, MpiResult, mpi_error, numbers};
+use throng_mpi_types::{Address, MpiResult, WindowFlavor, mpi_error};
 
 use super::{Place, Segment};
 use crate::objects::allocation::Allocation;
@@ -19,12 +19,12 @@ pub enum Flavor {
 }
 
 impl Flavor {
-    pub fn number(&self) -> &'static i32 {
+    pub fn kind(&self) -> WindowFlavor {
         match self {
-            Flavor::Created => &numbers::WIN_FLAVOR_CREATE,
-            Flavor::Allocated { .. } => &numbers::WIN_FLAVOR_ALLOCATE,
-            Flavor::Dynamic(_) => &numbers::WIN_FLAVOR_DYNAMIC,
-            Flavor::Shared(_) => &numbers::WIN_FLAVOR_SHARED,
+            Flavor::Created => WindowFlavor::Create,
+            Flavor::Allocated { .. } => WindowFlavor::Allocate,
+            Flavor::Dynamic(_) => WindowFlavor::Dynamic,
+            Flavor::Shared(_) => WindowFlavor::Shared,
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::cx::Cx;
 use crate::p2p::Phase;
 use crate::runtime::any_thread;
 
-/// The standard makes these safe on any thread. They are the functions of `api/any_thread.rs`.
+/// The standard makes these safe on any thread. They are the functions of `api/any_thread.rs`, and two of the bindings'.
 const ON_ANY_THREAD: [&str; 6] = [
     "MPI_Initialized",
     "MPI_Finalized",

@@ -43,7 +43,12 @@ pub fn run(program: Program) -> i32 {
         }
     };
     let ranks = options.np.unwrap_or(exchange.instances());
-    let share = Share::new(ranks, exchange.instance(), exchange.instances(), options.placement);
+    let share = match throng_base::handover::program_ranks() {
+        counts if counts.len() == exchange.instances() as usize => {
+            Share::of_programs(&counts, exchange.instance())
+        }
+        _ => Share::new(ranks, exchange.instance(), exchange.instances(), options.placement),
+    };
     let prepared = prepare(program, &options, arguments.clone(), &share);
     let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
     let (Ok((machine, recorder)), None) = (prepared, &refusal) else {

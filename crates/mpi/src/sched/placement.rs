@@ -14,6 +14,8 @@ pub struct Share {
     pub first: u32,
     pub stride: u32,
     pub count: u32,
+    /// When each instance runs a program of its own, the rank after its last. Otherwise empty.
+    ends: &'static [u32],
 }
 
 impl Share {
@@ -24,7 +26,20 @@ impl Share {
             Placement::Block => (block_start(instance), 1, block_start(instance + 1) - block_start(instance)),
             Placement::Cyclic => (instance, instances, ranks.saturating_sub(instance).div_ceil(instances)),
         };
-        Share { ranks, instance, instances, first, stride, count }
+        Share { ranks, instance, instances, first, stride, count, ends: &[] }
+    }
+
+    /// For instances that each run one program, of that many ranks.
+    pub fn of_programs(counts: &[u32], instance: u32) -> Share {
+        let ends: Vec<u32> = (1..=counts.len()).map(|programs| counts[..programs].iter().sum()).collect();
+        let (ranks, instances, count) = (counts.iter().sum(), counts.len() as u32, counts[instance as usize]);
+        let first = ends[instance as usize] - count;
+        Share { ranks, instance, instances, first, stride: 1, count, ends: ends.leak() }
+    }
+
+    /// The position of this instance's program on the launcher's command line.
+    pub fn appnum(&self) -> u32 {
+        if self.ends.is_empty() { 0 } else { self.instance }
     }
 
     #[inline]
@@ -44,7 +59,9 @@ impl Share {
 
     #[inline]
     pub fn instance_of(&self, WorldRank(rank): WorldRank) -> u32 {
-        if self.stride == 1 {
+        if !self.ends.is_empty() {
+            self.ends.partition_point(|&end| end <= rank) as u32
+        } else if self.stride == 1 {
             (u64::from(rank) * u64::from(self.instances) / u64::from(self.ranks)) as u32
         } else {
             rank % self.stride

@@ -4,7 +4,9 @@
 //! those of the program, to run them in each rank on data that is still as the linker left it.
 
 pub mod elf;
+pub mod files;
 pub mod late;
+pub mod late_mpi;
 mod ownership;
 mod runtime_state;
 
@@ -52,7 +54,7 @@ pub fn withhold_constructors() {
         system::symbol(name).and_then(|address| objects.iter().find(|object| object.contains(address)))
     };
     // A shell or debugger between `throng run` and the program inherits the preloaded library.
-    if !objects.iter().any(|object| object.needed().any(is_mpi))
+    if !(objects.iter().any(|object| object.needed().any(is_mpi)) || late_mpi::becomes_ranks())
         || !holder(c"__libc_start_main").is_some_and(Object::is_throng)
     {
         return;

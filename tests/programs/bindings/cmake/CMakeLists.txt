@@ -11,3 +11,7 @@ add_executable(sum_cxx ../sum.cpp)
 target_link_libraries(sum_cxx MPI::MPI_CXX)
 add_executable(sum_fortran ../sum.f90)
 target_link_libraries(sum_fortran MPI::MPI_Fortran)
+
+enable_testing()
+add_test(NAME sum COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} 1000 $<TARGET_FILE:sum_c>)
+set_tests_properties(sum PROPERTIES PASS_REGULAR_EXPRESSION "sum 499500")

@@ -1,0 +1,43 @@
+//! What `throng run` leaves in the environment for the library, when other programs may stand between the two.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+/// The options, for a program whose command line is not ours to write.
+pub const WORDS: &str = "THRONG_FORWARDED";
+/// Set for a program that becomes the ranks although it is not linked to MPI.
+pub const TAKE_OVER: &str = "THRONG_TAKE_OVER";
+/// The process id of a `throng` that waits for a script.
+pub const SUPERVISOR: &str = "THRONG_SUPERVISOR";
+/// A file to which a simulation writes as it starts.
+pub const STARTED: &str = "THRONG_STARTED";
+/// For `a : b`, the ranks of each program. Each has an instance.
+pub const PROGRAMS: &str = "THRONG_PROGRAMS";
+
+pub const ALL: [&str; 5] = [WORDS, TAKE_OVER, SUPERVISOR, STARTED, PROGRAMS];
+
+/// ASCII's unit separator.
+const SEPARATOR: &str = "\x1f";
+
+pub fn join(words: &[OsString]) -> OsString {
+    words.join(OsStr::new(SEPARATOR))
+}
+
+pub fn words() -> Vec<OsString> {
+    let joined = std::env::var_os(WORDS).unwrap_or_default();
+    let words = joined.as_bytes().split(|byte| SEPARATOR.as_bytes().contains(byte));
+    words.filter(|word| !word.is_empty()).map(|word| OsStr::from_bytes(word).to_owned()).collect()
+}
+
+/// Empty for a run of one program.
+pub fn program_ranks() -> Vec<u32> {
+    std::env::var(PROGRAMS).unwrap_or_default().split(',').filter_map(|ranks| ranks.parse().ok()).collect()
+}
+
+/// Whether the program is an interpreter, which is taken to load MPI later.
+pub fn is_interpreter(program: &Path) -> bool {
+    let name = program.file_name().unwrap_or_default().as_bytes();
+    let is_version = |rest: &[u8]| rest.iter().all(|byte| byte.is_ascii_digit() || b".dt".contains(byte));
+    [&b"python"[..], b"pypy"].iter().any(|start| name.strip_prefix(*start).is_some_and(is_version))
+}
