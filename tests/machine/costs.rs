@@ -126,7 +126,7 @@ fn other_clocks_measure_or_say_why_not() {
 
 #[test]
 fn a_rank_is_charged_for_blocking_but_not_for_being_preempted() {
-    let outcome = program("stalls.c").run(1).option("cpu-scale", 1).succeed();
+    let outcome = program("stalls.c").run(1).option("cpu-scale", 1).option("no-filter", "").succeed();
     let seconds: Vec<f64> = outcome.stdout.split_whitespace().map(|word| word.parse().unwrap()).collect();
     assert!((0.08..0.12).contains(&seconds[0]) && seconds[1] > 0.099, "{outcome}");
 }

@@ -5,6 +5,7 @@ mod allocator;
 pub mod cache;
 pub mod exit;
 pub mod files;
+pub mod folders;
 pub mod handover;
 pub mod memory;
 pub mod text;

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use crate::collective::Collectives;
 use crate::network::{Fabric, Protocol};
-use crate::processor::ProcessorSpec;
+use crate::processor::{Measuring, ProcessorSpec};
 use crate::topology::Shape;
 use crate::{Error, file, presets};
 
@@ -94,6 +94,11 @@ impl Description {
             )));
         }
         Ok(Description { nodes: Some(nodes), topology: self.topology.fitted(nodes), ..self.clone() })
+    }
+
+    pub fn measuring(&self) -> Measuring {
+        let ProcessorSpec { scale, clock, frequency, .. } = self.processor;
+        Measuring { scale, clock, frequency }
     }
 
     pub fn to_toml(&self) -> String {

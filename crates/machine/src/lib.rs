@@ -22,7 +22,7 @@ pub use network::{MessageCost, NetworkModel, Rendezvous};
 pub use options::MachineOptions;
 pub use plugin::ModelSetup;
 pub use presets::presets;
-pub use processor::ProcessorModel;
+pub use processor::{Clock, Measuring, ProcessorModel};
 
 /// Why a machine could not be built. It is always the user's to fix.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -5,7 +5,7 @@ use throng_base::Time;
 use crate::collective::{Hop, Mode, Paths};
 use crate::description::Layout;
 use crate::network::{Checked, Cluster, Flat};
-use crate::processor::Stopwatch;
+use crate::processor::Measuring;
 use crate::topology::Topology;
 use crate::{
     Algorithm, CollectiveCost, CollectiveShape, Description, Error, MachineOptions, MessageCost,
@@ -21,7 +21,6 @@ enum Network {
 
 pub struct Machine {
     network: Network,
-    stopwatch: Stopwatch,
     processor: Vec<Box<dyn ProcessorModel>>,
     lookahead: Time,
     contended: bool,
@@ -46,7 +45,6 @@ impl Machine {
             }
         };
         Ok(Machine {
-            stopwatch: Stopwatch::new(&description.processor)?,
             processor: description.processor.stages(layout, ranks)?,
             lookahead: network.model().lookahead(),
             contended: network.model().contended(),
@@ -148,16 +146,8 @@ impl Machine {
         self.description.processor.scale
     }
 
-    /// A rank's own code is about to run.
-    #[inline(always)]
-    pub fn start_work(&mut self) {
-        self.stopwatch.start();
-    }
-
-    /// The work since then: scaled, but on no particular node yet. `None` if there is too little to measure.
-    #[inline(always)]
-    pub fn end_work(&mut self) -> Option<Time> {
-        self.stopwatch.stop()
+    pub fn measuring(&self) -> Measuring {
+        self.description.measuring()
     }
 
     /// The virtual span of work, whether measured or modelled by the program.

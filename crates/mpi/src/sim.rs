@@ -3,6 +3,7 @@
 use std::ops::{Deref, DerefMut};
 
 use throng_machine::Machine;
+use throng_meter::Meter;
 use throng_report::Recorder;
 use throng_transport::Exchange;
 
@@ -24,10 +25,17 @@ pub struct Sim {
     pub(crate) files: Files,
     pub(crate) shared_blocks: SharedBlocks,
     pub(crate) samples: Samples,
+    pub(crate) meter: Meter,
 }
 
 impl Sim {
-    pub(crate) fn new(share: Share, machine: Machine, recorder: Recorder, exchange: Exchange) -> Sim {
+    pub(crate) fn new(
+        share: Share,
+        machine: Machine,
+        meter: Meter,
+        recorder: Recorder,
+        exchange: Exchange,
+    ) -> Sim {
         Sim {
             p2p: P2p::new(Scheduler::new(share, machine, recorder, exchange)),
             objects: Objects::new(share.ranks),
@@ -36,6 +44,7 @@ impl Sim {
             files: Files::default(),
             shared_blocks: SharedBlocks::default(),
             samples: Samples::default(),
+            meter,
         }
     }
 

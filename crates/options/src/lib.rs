@@ -32,6 +32,9 @@ pub struct RunOptions {
     pub machine: throng_machine::MachineOptions,
 
     #[command(flatten)]
+    pub meter: throng_meter::MeterOptions,
+
+    #[command(flatten)]
     pub report: throng_report::ReportOptions,
     #[command(flatten)]
     pub process: throng_process::ProcessOptions,

@@ -39,6 +39,10 @@ pub fn details(report: &Report) -> Result<Markup> {
         } @else if report.exit_status != 0 {
             p.warning { "The program ended with status " (report.exit_status) "." }
         }
+        @if let Some(trust) = &report.trust {
+            p { "How far to trust the time: " (trust.describe(report.simulated_seconds)) "." }
+            @for warning in &trust.warnings { p.warning { "Warning: " (warning.text) "." } }
+        }
         @match &report.statistics {
             Some(statistics) => (figures(report, statistics)?),
             None => p { "The run was made with no-statistics." },

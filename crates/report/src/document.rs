@@ -27,6 +27,9 @@ pub struct Report {
     pub machine: serde_json::Value,
     pub heap_bytes: Option<Spread>,
     pub statistics: Option<Statistics>,
+    /// Absent from the reports of the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trust: Option<crate::trust::Trust>,
 }
 
 /// Why a run ended.

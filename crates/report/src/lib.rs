@@ -13,6 +13,7 @@ pub mod stored;
 pub mod summary;
 pub mod table;
 mod trace;
+pub mod trust;
 
 pub use collect::sites::Origin;
 pub use collect::trail::Trail;

@@ -12,6 +12,7 @@ use crate::collect::spread::Spread;
 use crate::collect::timeline::Timeline;
 use crate::collect::traffic::{Matrix, Sizes};
 use crate::document::{FORMAT, Report, Statistics};
+use crate::trust::Trust;
 use crate::{Ending, Error, ReportOptions, Trail, pulse, summary};
 
 const PICOS_PER_SECOND: f64 = 1e12;
@@ -59,6 +60,7 @@ pub struct Part {
     pub communication: Spread,
     pub waiting: Spread,
     pub heap: Option<Spread>,
+    pub account: throng_meter::Account,
     pub sites: Located,
     pub sizes: Sizes,
     pub matrix: Option<Matrix>,
@@ -80,6 +82,7 @@ impl Part {
         self.computation.merge(other.computation);
         self.communication.merge(other.communication);
         self.waiting.merge(other.waiting);
+        self.account.merge(other.account);
         self.sites.merge(other.sites);
         self.sizes.merge(&other.sizes);
         merge_optional(&mut self.heap, other.heap, Spread::merge);
@@ -106,7 +109,8 @@ impl Part {
     fn report(self, facts: &Facts, with_statistics: bool) -> Report {
         let mut command = facts.command.iter().map(|word| word.to_string_lossy().into_owned());
         let traffic = self.sizes.total();
-        Report {
+        let account = self.account;
+        let report = Report {
             format: FORMAT,
             program: command.next().unwrap_or_default(),
             arguments: command.collect(),
@@ -124,7 +128,9 @@ impl Part {
             machine: facts.machine.clone(),
             heap_bytes: self.heap.as_ref().map(|heap| heap.describe(1.0)),
             statistics: with_statistics.then(|| self.statistics()),
-        }
+            trust: None,
+        };
+        Report { trust: Some(Trust::of(&report, &account)), ..report }
     }
 }
 

@@ -223,6 +223,11 @@ impl Recorder {
         self.part.heap.get_or_insert_default().add(rank, bytes);
     }
 
+    /// What measuring computation has left in doubt.
+    pub fn measured(&mut self, account: throng_meter::Account) {
+        self.part.account = account;
+    }
+
     /// Every instance calls this at the end. Instance 0 prints the summary and writes the files.
     pub fn conclude(
         &mut self,

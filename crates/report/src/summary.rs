@@ -5,10 +5,10 @@ use std::fmt;
 
 use throng_base::units::rounded_size;
 
-use crate::Detail;
 use crate::document::{Activity, Matrix, Place, RankValue, Report, Spread, Statistics, Step, Totals};
 use crate::table::Align::{Left, Right};
 use crate::table::{Table, count, counted, percent, printable, seconds};
+use crate::{Detail, trust};
 
 const STEPS_IN_SHORT: usize = 3;
 const ROWS_IN_FULL: usize = 15;
@@ -33,7 +33,7 @@ pub fn text(report: &Report, detail: Detail) -> String {
     tables.extend(report.heap_bytes.as_ref().map(heap));
     let gap = if detail == Detail::Full { "\n" } else { "" };
     let tables = tables.iter().filter(|table| !table.rows.is_empty()).map(|table| format!("{gap}{table}"));
-    format!("throng: {}\n{}", headline(report), tables.collect::<String>())
+    format!("throng: {}\n{}{}", headline(report), trust::lines(report), tables.collect::<String>())
 }
 
 /// The run in one line.

@@ -6,6 +6,7 @@
 mod batch;
 mod connect;
 mod console;
+mod copies;
 mod error;
 mod exchange;
 mod launcher;

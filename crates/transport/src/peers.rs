@@ -147,6 +147,10 @@ impl Peers {
         }
     }
 
+    pub fn uses_native(&self) -> bool {
+        self.native_in_use
+    }
+
     pub fn has_launcher(&self) -> bool {
         self.native.is_some()
     }

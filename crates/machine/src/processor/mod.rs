@@ -1,13 +1,10 @@
 //! What computation costs.
 
-mod clocks;
 mod noise;
-mod stalls;
-mod stopwatch;
 
+use clap::ValueEnum;
 pub(crate) use noise::Noise;
 use serde::Serialize;
-pub(crate) use stopwatch::{Clock, Stopwatch};
 use throng_base::Time;
 
 use crate::description::{Layout, Plugin, written};
@@ -19,6 +16,26 @@ pub trait ProcessorModel {
     ///
     /// `work` is measured time multiplied by `cpu-scale`, or time that the program charged itself.
     fn duration(&self, rank: u32, start: Time, work: Time) -> Time;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Clock {
+    Wall,
+    #[value(alias = "cpu")]
+    Thread,
+    Cycles,
+    Instructions,
+}
+
+/// How computation on the host becomes work on the machine.
+#[derive(Clone, Copy, Debug)]
+pub struct Measuring {
+    /// Virtual time for each unit measured.
+    pub scale: f64,
+    pub clock: Clock,
+    /// The target's cycles or instructions a second.
+    pub frequency: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]

@@ -62,10 +62,10 @@ pub(crate) fn hooks() -> Hooks {
         cpu_time: || from_libc(&READ_CLOCK, Cx::read_clock),
         sleep: |span| from_libc(&SLEEP, |cx| cx.pass(span)),
         yield_now: || from_libc(&SLEEP, Cx::share_the_core),
-        starts: || Cx::of_running_rank().into_iter().for_each(|mut cx| cx.start_burst()),
+        starts: || Cx::of_running_rank().into_iter().for_each(|mut cx| cx.start_span()),
         ends: || {
             if let Some(mut cx) = Cx::of_running_rank().filter(|cx| cx.thread().call.is_none()) {
-                cx.end_burst();
+                cx.end_span(throng_meter::Site::ELSEWHERE);
             }
         },
     }

@@ -1,33 +1,33 @@
 //! Measures what a rank computes between two calls, and charges it to the rank's clock.
 
 use throng_base::Time;
+use throng_meter::{Site, Span};
+use throng_process::sharing;
 
+use crate::cx::Cx;
 use crate::sched::livelock::REAL_WORK;
 use crate::sim::Sim;
 
 impl Sim {
+    /// The running rank's own code is about to run, from the site of its last call.
     #[inline(always)]
-    pub(crate) fn start_burst(&mut self) {
-        self.machine.start_work();
-    }
-
-    /// Charges the running rank for what it computed since `start_burst`.
-    #[inline(always)]
-    pub(crate) fn end_burst(&mut self) {
-        if let Some(work) = self.machine.end_work() {
-            self.charge_burst(work);
+    pub(crate) fn start_span(&mut self) {
+        if self.meter.measures() {
+            if self.meter.awaits_quiet() | sharing::has_footprints() {
+                self.prepare_core();
+            }
+            self.meter.start(self.thread().site);
         }
     }
 
+    /// Makes the core as like the rank's own as is worth the time: quiet, and with the rank's data in its caches.
     #[inline(never)]
-    fn charge_burst(&mut self, work: Time) {
-        let span = self.span_of(work);
-        let rank = self.rank_mut();
-        rank.thread.clock += span;
-        if span > REAL_WORK {
-            rank.thread.spins = 0;
+    fn prepare_core(&mut self) {
+        self.meter.await_quiet();
+        let (rank, site) = (self.current.0, self.thread().site);
+        if self.meter.should_warm(rank, site, || sharing::bytes_to_warm(rank)) {
+            sharing::warm(rank);
         }
-        self.observe_computation(span);
     }
 
     /// How long the running rank takes over `work`.
@@ -35,5 +35,62 @@ impl Sim {
     pub(super) fn span_of(&mut self, work: Time) -> Time {
         self.samples.count(self.current, work);
         self.machine.charged(self.world_rank().0, self.now(), work)
+    }
+
+    fn read_meter(&mut self, end: Option<u64>, to: Site) -> throng_meter::Reading {
+        let rank = self.rank();
+        let span = Span {
+            local_rank: self.current.0,
+            world_rank: self.world_rank().0,
+            to,
+            progress: (rank.sequence as u32).wrapping_add(rank.mpi.world_collectives),
+            clock: rank.thread.clock,
+            excused_ticks: sharing::end_span(),
+        };
+        self.meter.read(end, span)
+    }
+
+    fn charge_span(&mut self, reading: throng_meter::Reading) {
+        let work = self.meter.settle(reading);
+        if work > Time::ZERO {
+            let span = self.span_of(work);
+            let thread = self.thread_mut();
+            thread.clock += span;
+            if span > REAL_WORK {
+                thread.spins = 0;
+            }
+            self.observe_computation(span);
+        }
+    }
+
+    /// Charges a rank that was stopped in the middle of its own code.
+    pub(crate) fn cut_span_short(&mut self) {
+        if let Some(end) = self.meter.stop() {
+            let reading = self.read_meter(end, Site::ELSEWHERE);
+            self.charge_span(reading);
+        }
+    }
+}
+
+impl Cx {
+    /// Charges the running rank for what it computed since `start_span`. It has reached a call at `site`.
+    #[inline(always)]
+    pub(crate) fn end_span(&mut self, site: Site) {
+        if let Some(end) = self.meter.stop() {
+            self.judge_span(end, site);
+        }
+        self.thread_mut().site = site;
+    }
+
+    #[inline(never)]
+    fn judge_span(&mut self, end: Option<u64>, to: Site) {
+        let reading = self.read_meter(end, to);
+        if self.meter.is_doubtful(&reading) && throng_process::may_switch() && throng_process::on_own_stack()
+        {
+            let rank = self.current;
+            self.ready.push_aside(rank);
+            self.suspend();
+        }
+        self.charge_span(reading);
     }
 }

@@ -103,6 +103,7 @@ impl Sim {
     #[inline(never)]
     fn look_up(&mut self, pace: &mut Pace) {
         let now = wall::now();
+        self.ready.count_turns(pace.stride);
         let quick = now - std::mem::replace(&mut pace.last_look, now) < Duration::from_micros(25);
         pace.stride = if quick { (pace.stride * 2).min(64) } else { (pace.stride / 2).max(1) };
         pace.turns_left = pace.stride;

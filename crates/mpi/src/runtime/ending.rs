@@ -64,7 +64,7 @@ impl Sim {
     #[cold]
     pub(crate) fn rank_cut_off(&mut self) {
         if self.thread().call.is_none() {
-            self.end_burst();
+            self.cut_span_short();
         }
         self.pulse();
     }

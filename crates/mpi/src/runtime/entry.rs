@@ -1,6 +1,7 @@
 //! The way into and out of every MPI call.
 
 use throng_base::{Time, exit};
+use throng_meter::Site;
 use throng_mpi_types::{Call, ErrorCode, ErrorTarget, MpiError, MpiResult};
 
 use crate::cx::Cx;
@@ -43,7 +44,7 @@ fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     if cx.thread().call.is_some() {
         return (cx, NESTED);
     }
-    cx.end_burst();
+    cx.end_span(Site::new(site, call.id));
     cx.observe_entry(call, site);
     let rank = cx.rank_mut();
     rank.thread.call = Some(call);
@@ -63,7 +64,7 @@ impl Cx {
                 self.stop_at_time_limit();
             }
             self.thread_mut().call = None;
-            self.start_burst();
+            self.start_span();
         }
     }
 }

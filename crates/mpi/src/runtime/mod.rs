@@ -9,4 +9,5 @@ pub mod ending;
 pub mod entry;
 pub mod marks;
 pub mod memory;
+pub mod passes;
 pub mod run;

@@ -6,6 +6,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use throng_base::exit;
 use throng_machine::Machine;
+use throng_meter::{Ledger, Meter};
 use throng_options::RunOptions;
 use throng_process::{Config, Program};
 use throng_report::{Ending, Facts, Recorder};
@@ -15,6 +16,7 @@ use crate::cx::Cx;
 use crate::p2p::Endpoint;
 use crate::runtime::deadlock::Stuck;
 use crate::runtime::memory;
+use crate::runtime::passes::{self, Handover, Role};
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
 use crate::sched::ending::{Cause, Failure, exit_now};
@@ -32,7 +34,7 @@ pub fn run(program: Program) -> i32 {
             return exit::USAGE;
         }
     };
-    let (options, arguments) = match throng_options::from_program_line(program.arguments()) {
+    let (mut options, arguments) = match throng_options::from_program_line(program.arguments()) {
         Ok(parsed) => parsed,
         Err(error) => {
             if exchange.instance() == 0 {
@@ -49,9 +51,18 @@ pub fn run(program: Program) -> i32 {
         }
         _ => Share::new(ranks, exchange.instance(), exchange.instances(), options.placement),
     };
-    let prepared = prepare(program, &options, arguments.clone(), &share);
+    let (ledger, handover) = match passes::rehearse(&mut options, share.count, &mut exchange) {
+        Ok(Role::Perform(ledger)) => (Ok(ledger), None),
+        Ok(Role::Rehearse(ledger, handover)) => (Ok(Some(ledger)), Some(handover)),
+        Ok(Role::Exit(status)) => {
+            exchange.finish();
+            return status;
+        }
+        Err(refusal) => (Err(refusal), None),
+    };
+    let prepared = ledger.and_then(|ledger| prepare(program, &options, arguments.clone(), &share, ledger));
     let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
-    let (Ok((machine, recorder)), None) = (prepared, &refusal) else {
+    let (Ok((machine, meter, recorder)), None) = (prepared, &refusal) else {
         if share.instance == 0 {
             eprintln!("throng: {}", refusal.unwrap_or_default());
         }
@@ -62,10 +73,13 @@ pub fn run(program: Program) -> i32 {
         throng_process::start_relay();
     }
     super::any_thread::set_up(share);
-    let mut cx = Cx::install(Sim::new(share, machine, recorder, exchange));
+    let mut cx = Cx::install(Sim::new(share, machine, meter, recorder, exchange));
     cx.objects.arguments.clone_from(&arguments);
     cx.schedule();
-    cx.conclude(&options, &arguments)
+    let rehearses = handover.is_some();
+    let status = cx.conclude(&options, &arguments, handover);
+    // A copy must not run the exit handlers of the instance's native MPI.
+    if rehearses { throng_process::exit_instance(status) } else { status }
 }
 
 fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T) -> Vec<T> {
@@ -83,9 +97,11 @@ fn prepare(
     options: &RunOptions,
     arguments: Vec<OsString>,
     share: &Share,
-) -> Result<(Machine, Recorder), String> {
+    ledger: Option<Ledger>,
+) -> Result<(Machine, Meter, Recorder), String> {
     let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
     machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
+    let meter = Meter::new(&machine.measuring(), &options.meter, share.ranks, share.count, ledger)?;
     let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
     let recorder = recorder.map_err(|error| error.to_string())?;
     let fits = |process_bytes| {
@@ -104,13 +120,16 @@ fn prepare(
     };
     throng_process::start(program, config).map_err(|error| error.to_string())?;
     fits(throng_process::least_bytes_per_process())?;
+    if meter.filters() && count > 1 {
+        throng_process::sharing::start(count);
+    }
     if options.report.heap {
         throng_process::heap::start(count);
     }
     if let Some(limit) = options.report.wall_limit {
         throng_process::cutoff::after(limit);
     }
-    Ok((machine, recorder))
+    Ok((machine, meter, recorder))
 }
 
 /// Why the run cannot start, if any instance knows of a reason.
@@ -168,7 +187,7 @@ fn verdict(outcomes: Vec<Outcome>, ranks: u32) -> (i32, Ending, String) {
 }
 
 impl Sim {
-    fn conclude(&mut self, options: &RunOptions, arguments: &[OsString]) -> i32 {
+    fn conclude(&mut self, options: &RunOptions, arguments: &[OsString], handover: Option<Handover>) -> i32 {
         self.all_stopped();
         self.recorder.pulse.stop();
         throng_process::cutoff::cancel();
@@ -179,6 +198,18 @@ impl Sim {
             Outcome { failure: self.ending.failure.take(), stuck, left_open: self.collectives.left_open() };
         let (mut status, ending, text) =
             verdict(all_gather(&mut self.wire.exchange, &mine), self.share.ranks);
+        let (account, ledger) = self.meter.finish();
+        if let (0, Some(handover), Some(ledger)) = (status, handover, ledger) {
+            let schedule =
+                self.ranks.iter().fold(0u64, |sum, (_, rank)| sum.wrapping_add(rank.thread.clock.picos()));
+            let written = handover.write(&ledger, schedule);
+            self.wire.exchange.finish();
+            return written.map_or_else(
+                |error| exit_now(&format!("cannot keep a pass: {error}"), exit::FAILURE),
+                |()| 0,
+            );
+        }
+        self.recorder.measured(account);
         if self.ending.unfinished > 0 {
             for index in (0..self.share.count).map(LocalRank) {
                 if self.ranks[index].thread.state != State::Done {

@@ -41,6 +41,8 @@ pub struct Thread {
     /// Failed polls and clock reads in a row.
     pub spins: u32,
     pub state: State,
+    /// Where it made its latest call.
+    pub site: throng_meter::Site,
 }
 
 impl Thread {

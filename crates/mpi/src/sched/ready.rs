@@ -9,6 +9,9 @@ use super::rank::State;
 use crate::sched::LocalRank;
 
 const PREFETCH_DISTANCE: usize = 2;
+/// Ranks that have stepped aside come back when they are so many, or after about so many turns.
+const MOST_ASIDE: usize = 8;
+const MOST_TURNS_ASIDE: u32 = 24;
 
 /// Any order gives the same results; this one keeps caches warm and queues short.
 pub struct ReadyQueue {
@@ -18,6 +21,9 @@ pub struct ReadyQueue {
     first_woken: Option<LocalRank>,
     released: VecDeque<LocalRank>,
     unstarted: Range<u32>,
+    /// Let a few others run first. They come back together, in order.
+    aside: VecDeque<LocalRank>,
+    turns_aside: u32,
     gave_way: VecDeque<LocalRank>,
 }
 
@@ -28,6 +34,8 @@ impl ReadyQueue {
             first_woken: None,
             released: VecDeque::new(),
             unstarted: 0..count,
+            aside: VecDeque::new(),
+            turns_aside: 0,
             gave_way: VecDeque::new(),
         }
     }
@@ -44,6 +52,32 @@ impl ReadyQueue {
     /// Queues a rank behind every other that can run.
     pub fn push_last(&mut self, index: LocalRank) {
         self.gave_way.push_back(index);
+    }
+
+    /// Queues a rank behind a few others.
+    pub fn push_aside(&mut self, index: LocalRank) {
+        self.aside.push_back(index);
+        if self.aside.len() == MOST_ASIDE {
+            self.recall();
+        }
+    }
+
+    /// Puts the ranks that have stepped aside first in the queue.
+    #[cold]
+    fn recall(&mut self) {
+        let ahead = self.aside.drain(..).chain(self.first_woken.take());
+        ahead.rev().for_each(|index| self.woken.push_front(index));
+        self.turns_aside = 0;
+    }
+
+    /// So many `turns` have passed. Those aside may have stepped there in the last of them.
+    pub fn count_turns(&mut self, turns: u32) {
+        if !self.aside.is_empty() {
+            self.turns_aside += turns.min(MOST_TURNS_ASIDE / 2 + 1);
+            if self.turns_aside > MOST_TURNS_ASIDE {
+                self.recall();
+            }
+        }
     }
 
     /// Removes a rank if it was the last to be woken.
@@ -97,6 +131,7 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
             .released
             .pop_front()
             .or_else(|| ready.unstarted.next().map(LocalRank))
+            .or_else(|| ready.aside.pop_front())
             .or_else(|| ready.gave_way.pop_front())
     }
 }

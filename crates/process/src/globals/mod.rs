@@ -105,6 +105,10 @@ impl Globals {
         unsafe { self.lines.add(pages) };
     }
 
+    pub fn remapped_ranges(&self) -> Vec<Range<usize>> {
+        self.remapped.iter().map(|pages| pages.live().clone()).collect()
+    }
+
     /// Puts away the data in place, which is this rank's.
     #[inline(always)]
     pub fn take_out(&mut self, index: u32) -> Changes {

@@ -17,6 +17,7 @@ use sink::Sink;
 use throng_base::{Time, exit};
 
 use crate::lock::Lock;
+use crate::sharing::off_the_clock;
 use crate::switch::running;
 use crate::{Error, Prefix, ProcessOptions, RankList, interpose, system};
 
@@ -94,8 +95,9 @@ pub fn set_up(options: &ProcessOptions, count: u32) -> Result<(), Error> {
 
 /// Takes what the running rank writes. Anybody else's bytes go straight out.
 pub fn write(stream: Stream, bytes: &[u8]) -> io::Result<()> {
-    let taken = running::callers_rank()
-        .and_then(|index| with(|output| output.write(running::world_rank(index), stream, bytes)));
+    let taken = running::callers_rank().and_then(|index| {
+        off_the_clock(|| with(|output| output.write(running::world_rank(index), stream, bytes)))
+    });
     taken.unwrap_or_else(|| system::write_all(stream.fd(), bytes))
 }
 

@@ -207,6 +207,7 @@ fn retire(index: u32) -> Stop {
     globals::with(Globals::discard);
     extras::retire(slot);
     output::retire(index);
+    crate::sharing::forget(index);
     match status {
         Some(status) => Stop::Exited(status),
         None if crate::cutoff::take() => Stop::CutOff,
@@ -237,6 +238,9 @@ impl Table {
 
     #[inline(never)]
     fn first_frame(&mut self, index: u32) -> usize {
+        if let Some(previous) = self.records.get((index as usize).wrapping_sub(1)) {
+            crate::sharing::note_frames(previous.live_bytes());
+        }
         let stack = self.stacks.bind(|occupant| self.records[occupant as usize].live_bytes());
         self.occupy(stack, index);
         self.records[index as usize].stack = stack as u16;
@@ -320,6 +324,25 @@ pub unsafe fn visit(index: u32, code: unsafe extern "C" fn() -> !) -> bool {
 #[inline]
 pub fn extras_slot<R>(work: impl FnOnce(&mut Option<NonZeroU32>) -> R) -> R {
     TABLE.with(|table| work(&mut table.records[running::index() as usize].extras))
+}
+
+/// Where a rank's frames were when it last suspended.
+#[inline]
+pub fn frames_of(index: u32) -> Range<usize> {
+    TABLE.with(|table| {
+        let record = &table.records[index as usize];
+        let top = table.stacks.all[record.stack as usize].top;
+        top - record.live_bytes()..top
+    })
+}
+
+/// False while the running rank is in a coroutine of its own, or on a stack for signals.
+pub fn on_own_stack() -> bool {
+    let here = 0u8;
+    TABLE.with(|table| {
+        let stack = table.records[running::index() as usize].stack as usize;
+        table.stacks.all[stack].holds(&raw const here as usize)
+    })
 }
 
 /// The guard below the running rank's stack, and the stack's size.

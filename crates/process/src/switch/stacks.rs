@@ -14,6 +14,9 @@ const DEEP: usize = 8 << 10;
 /// An automatic array moves the stack pointer without touching what it skips, so the guard is vast.
 const GUARD: usize = 32 << 30;
 const LEAST_GUARD: usize = 1 << 20;
+/// The low bits of an address decide what it collides with in the caches. The stacks agree in these, or some ranks
+/// would be slower than others by a quarter.
+const ALIKE: usize = 256 << 20;
 
 pub struct Stack {
     pub top: usize,
@@ -74,15 +77,15 @@ impl Stacks {
     #[cold]
     fn open(&mut self) -> io::Result<()> {
         let len = self.size + PAGE;
-        let bottom = system::map(self.guard + len, libc::PROT_NONE)? + self.guard;
+        let alignment = if self.guard >= 4 * ALIKE { ALIKE } else { PAGE };
+        let start = system::map(self.guard + len + alignment, libc::PROT_NONE)?;
+        let bottom = (start + self.guard).next_multiple_of(alignment);
         // SAFETY: the range is inside the new mapping.
         unsafe {
             system::checked(libc::mprotect(bottom as _, len, self.protection))?;
             libc::madvise(bottom as _, len, libc::MADV_NOHUGEPAGE);
         }
-        // Tops at different offsets keep the stacks out of each other's cache sets.
-        let top = bottom + len - self.all.len() * 448 % PAGE;
-        self.all.push(Stack { top, bottom, occupant: NOBODY });
+        self.all.push(Stack { top: bottom + len, bottom, occupant: NOBODY });
         Ok(())
     }
 

@@ -88,6 +88,10 @@ impl Exchange {
         self.peers.host.is_some()
     }
 
+    pub(crate) fn shares_memory_with_all(&self) -> bool {
+        self.shares_memory() && !self.peers.uses_native()
+    }
+
     /// Whether standard output is the very pipe or terminal that instance 0 has.
     pub fn prints_with_first(&self) -> bool {
         self.prints_with_first

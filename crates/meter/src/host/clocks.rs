@@ -10,16 +10,24 @@ pub fn kernel_nanos(clock: libc::clockid_t) -> u64 {
     now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64
 }
 
-#[inline]
+#[inline(always)]
 pub fn timestamp() -> u64 {
-    #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has the instruction, and it touches no memory.
-    return unsafe { std::arch::x86_64::_rdtsc() };
-    #[cfg(not(target_arch = "x86_64"))]
-    kernel_nanos(libc::CLOCK_MONOTONIC_RAW)
+    unsafe { std::arch::x86_64::_rdtsc() }
 }
 
-pub fn picos_per_timestamp() -> f64 {
+/// The timestamp once all earlier instructions have finished, and before any later one starts.
+#[inline(always)]
+pub fn fenced_timestamp() -> u64 {
+    // SAFETY: as for `timestamp`.
+    let fence = || unsafe { std::arch::x86_64::_mm_lfence() };
+    fence();
+    let now = timestamp();
+    fence();
+    now
+}
+
+pub fn nanos_per_timestamp() -> f64 {
     // The tightest of a few brackets is one that the host did not interrupt.
     let together = || {
         let bracket = |_| {
@@ -33,7 +41,7 @@ pub fn picos_per_timestamp() -> f64 {
     loop {
         let (ticks, nanos) = together();
         if nanos - first_nanos >= CALIBRATION_NANOS {
-            return (nanos - first_nanos) as f64 * 1e3 / ticks.wrapping_sub(first_ticks) as f64;
+            return (nanos - first_nanos) as f64 / ticks.wrapping_sub(first_ticks) as f64;
         }
     }
 }

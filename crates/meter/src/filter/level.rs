@@ -1,0 +1,79 @@
+//! A length that recurs among the spans of a class.
+
+/// A level lapses when this many spans, and several of its usual gaps, have gone by without it.
+const LAPSE: f32 = 32.0;
+const GAPS: f32 = 6.0;
+
+/// Why a level counts as the program's own work.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Belief {
+    None,
+    /// It is too frequent, or too long, to be noise.
+    ByCount,
+    /// Too many spans in a row have stood out. This holds only while they go on.
+    ByRun,
+}
+
+#[derive(Clone)]
+pub struct Level {
+    pub nanos: f32,
+    /// How many of the recent spans had this length.
+    pub weight: f32,
+    /// Whether the length was measured on a quiet core.
+    pub quiet: bool,
+    pub belief: Belief,
+    /// Whether it was believed before it lapsed.
+    pub was_believed: bool,
+    /// The place in the class of its latest span, and the usual distance between its spans.
+    last_seen: u64,
+    gap: f32,
+}
+
+impl Level {
+    /// `now` is the number of spans in the class, here and below.
+    pub fn new(nanos: f32, quiet: bool, now: u64) -> Level {
+        Level {
+            nanos,
+            weight: 0.0,
+            quiet,
+            belief: Belief::None,
+            was_believed: false,
+            last_seen: now,
+            gap: 1.0,
+        }
+    }
+
+    #[inline]
+    pub fn idle(&self, now: u64) -> f32 {
+        (now - self.last_seen) as i64 as f32
+    }
+
+    /// Ranks tend to be in the same phase of the program, so the levels of other phases are no guide to this one.
+    #[inline]
+    pub fn is_believed(&self, now: u64) -> bool {
+        self.belief != Belief::None && self.idle(now) < LAPSE + GAPS * self.gap
+    }
+
+    /// Its weight, which fades once it has been idle for longer than is usual.
+    pub fn current_weight(&self, now: u64) -> f32 {
+        self.weight / (1.0 + (self.idle(now) / (4.0 * self.gap + 2.0)).powi(4))
+    }
+
+    /// Counts a span that stands for `weight` spans.
+    #[inline]
+    pub fn join(&mut self, weight: f32, now: u64) {
+        if self.belief != Belief::None && !self.is_believed(now) {
+            (self.belief, self.was_believed, self.weight) = (Belief::None, true, 0.0);
+        } else {
+            self.gap += (self.idle(now) - self.gap) * if self.weight < 8.0 { 0.5 } else { 0.125 };
+        }
+        (self.weight, self.last_seen) = (self.weight + weight, now);
+    }
+
+    /// Moves towards a span of `nanos`. Noise only adds, so it follows shorter spans more readily, by that `bias`.
+    #[inline]
+    pub fn follow(&mut self, nanos: f32, bias: f32) {
+        let gain = (1.0 / self.weight).max(1.0 / 48.0) * if nanos < self.nanos { bias } else { 1.0 / bias };
+        self.nanos += (nanos - self.nanos) * gain.min(1.0);
+    }
+}

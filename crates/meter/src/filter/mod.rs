@@ -1,0 +1,201 @@
+//! Tells a rank's own work from the host's noise, in one pass.
+//!
+//! An MPI program repeats itself across ranks and across steps, so each span is judged among the others between the
+//! same two call sites. This module knows no clock: it takes samples and gives lengths.
+
+mod class;
+mod jitter;
+mod level;
+mod noise;
+mod outliers;
+mod residue;
+mod sensitivity;
+
+use rustc_hash::FxHashMap;
+
+use self::class::{COLD_START, Class, Verdict, YOUNG};
+pub(crate) use self::noise::Noise;
+use self::outliers::Outliers;
+use self::residue::Residue;
+use crate::passes::Key;
+use crate::{Core, Doubts, LoneSpan, Sample};
+
+const RECENT: usize = 256;
+/// A rank is not suspected, or held back, over fewer nanoseconds than this.
+const TRIFLE: f32 = 400.0;
+
+/// Names the spans between one pair of call sites.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ClassId(u32);
+
+struct Entry {
+    class: Class,
+    outliers: Outliers,
+    residue: Residue,
+    /// The nanoseconds charged for all its spans.
+    charged: f64,
+    longest: Longest,
+}
+
+/// The longest span of a class, and how many were about as long.
+#[derive(Default)]
+struct Longest {
+    nanos: f32,
+    world_rank: u32,
+    alike: u32,
+}
+
+impl Longest {
+    #[inline]
+    fn add(&mut self, world_rank: u32, nanos: f32) {
+        const ALIKE: f32 = 1.25;
+        if nanos > self.nanos * ALIKE {
+            *self = Longest { nanos, world_rank, alike: 0 };
+        } else if nanos * ALIKE > self.nanos {
+            self.alike = self.alike.saturating_add(1);
+        }
+    }
+
+    fn lone(&self) -> Option<LoneSpan> {
+        (self.alike == 0).then_some(LoneSpan { rank: self.world_rank, nanos: self.nanos.into() })
+    }
+}
+
+pub struct Filter {
+    entries: Vec<Entry>,
+    ids: FxHashMap<u32, ClassId>,
+    /// A direct-mapped cache in front of `ids`.
+    recent: Box<[(u64, ClassId); RECENT]>,
+    ranks: u32,
+    ranks_here: u32,
+    passes: u32,
+    doubts: Doubts,
+}
+
+impl Filter {
+    /// For an instance with `ranks_here` of the run's `ranks`, whose samples are each the best of `passes`.
+    pub fn new(ranks: u32, ranks_here: u32, passes: u32) -> Filter {
+        let recent = Box::new([(u64::MAX, ClassId(0)); RECENT]);
+        let (entries, ids, doubts) = Default::default();
+        Filter { entries, ids, recent, ranks, ranks_here: ranks_here.max(1), passes, doubts }
+    }
+
+    #[inline]
+    pub fn class_of(&mut self, sites: u32) -> ClassId {
+        let slot = (sites.wrapping_mul(0x9e37_79b9) >> 24) as usize;
+        if self.recent[slot].0 != u64::from(sites) {
+            self.recent[slot] = (sites.into(), self.find_class(sites));
+        }
+        self.recent[slot].1
+    }
+
+    #[cold]
+    fn find_class(&mut self, sites: u32) -> ClassId {
+        *self.ids.entry(sites).or_insert_with(|| {
+            let (class, outliers) = (Class::new(self.ranks, self.passes), Outliers::new(self.ranks_here));
+            let (residue, charged, longest) = Default::default();
+            self.entries.push(Entry { class, outliers, residue, charged, longest });
+            ClassId(self.entries.len() as u32 - 1)
+        })
+    }
+
+    #[inline]
+    fn class(&mut self, id: ClassId, rank: u32) -> &mut Class {
+        let Entry { class, outliers, .. } = &mut self.entries[id.0 as usize];
+        outliers.own_class(rank).unwrap_or(class)
+    }
+
+    /// Takes a span of `rank` as evidence. It stands for `spans` like it.
+    #[inline]
+    pub fn observe(&mut self, id: ClassId, rank: u32, sample: Sample, spans: u32) {
+        self.entries[id.0 as usize].outliers.count(rank, spans.into());
+        self.class(id, rank).observe(sample, spans as f32);
+    }
+
+    pub fn learn_slowdown(&mut self, id: ClassId, ratio: f32) {
+        self.entries[id.0 as usize].class.learn_slowdown(ratio);
+    }
+
+    pub fn is_young(&self, id: ClassId) -> bool {
+        self.entries[id.0 as usize].class.spans() <= YOUNG.min(self.ranks_here.into())
+    }
+
+    /// Whether a class needs a span on a quiet core, and has a real share in the nanoseconds `elapsed` on a rank.
+    pub fn wants_quiet_core(&self, id: ClassId, elapsed: f32) -> bool {
+        let class = &self.entries[id.0 as usize].class;
+        let steps = class.spans().div_ceil(self.ranks_here.into()) as f32;
+        class.wants_quiet_core() && class.spans() > 1 && steps * class.usual() > 0.03 * elapsed
+    }
+
+    /// Whether the spans of other ranks might change what an observed span is charged.
+    pub fn is_doubtful(&mut self, id: ClassId, rank: u32, sample: Sample) -> bool {
+        sample.nanos > TRIFLE / 2.0 && (self.is_young(id) || stands_out(self.class(id, rank).judge(sample)))
+    }
+
+    /// The nanoseconds to charge for an observed span.
+    #[inline]
+    pub fn settle(
+        &mut self,
+        id: ClassId,
+        Key { local_rank: rank, world_rank, .. }: Key,
+        sample: Sample,
+    ) -> f32 {
+        let verdict = self.class(id, rank).judge(sample);
+        let (work, owed) = if stands_out(verdict) {
+            self.settle_outlier(id, rank, sample, verdict)
+        } else {
+            (verdict.work, 0.0)
+        };
+        let entry = &mut self.entries[id.0 as usize];
+        entry.charged += f64::from(work);
+        entry.longest.add(world_rank, work);
+        entry.outliers.note_charge(work);
+        if sample.core != Core::Quiet {
+            match entry.class.sensitivity.slowdown().filter(|_| verdict.corrected) {
+                Some(slowdown) => self.doubts.corrected += f64::from(work * (slowdown - 1.0)),
+                None => self.doubts.uncorrected += f64::from(work),
+            }
+        }
+        work + owed
+    }
+
+    /// The nanoseconds to charge for a span that stands out, and those that its rank owes from before.
+    #[inline(never)]
+    fn settle_outlier(&mut self, id: ClassId, rank: u32, sample: Sample, verdict: Verdict) -> (f32, f32) {
+        let Entry { class, outliers, residue, .. } = &mut self.entries[id.0 as usize];
+        // A rank's place in the order of running, unlike other noise, does follow it.
+        if verdict.seen - verdict.work > COLD_START
+            && outliers.own_class(rank).is_none()
+            && let Some(charge) = outliers.accuse(rank, self.ranks, class, verdict)
+        {
+            if verdict.seen < 1.1 * charge.0 {
+                self.class(id, rank).observe(sample, 1.0);
+            }
+            return charge;
+        }
+        residue.add(verdict);
+        (verdict.work, 0.0)
+    }
+
+    /// What is uncertain in all that has been settled.
+    pub fn doubts(&self) -> Doubts {
+        let mut doubts = self.doubts;
+        for Entry { class, outliers, residue, charged, longest } in &self.entries {
+            let spans = class.spans() as f32;
+            let delay = residue.delay(class.noise(), spans, (spans / self.ranks_here as f32).ceil());
+            doubts.unexplained_delay += f64::from(delay.unexplained.max(outliers.likely_debt(self.ranks)));
+            doubts.possible_delay += f64::from(delay.all);
+            doubts.lone = LoneSpan::longer(doubts.lone, longest.lone());
+            doubts.evened += charged * f64::from(class.tolerance());
+        }
+        doubts
+    }
+}
+
+#[inline]
+fn stands_out(verdict: Verdict) -> bool {
+    verdict.seen - verdict.work > TRIFLE
+}
+
+#[cfg(test)]
+mod tests;

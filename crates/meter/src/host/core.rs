@@ -1,0 +1,146 @@
+//! Follows the core's clock rate, and whether another hardware thread is using the core.
+
+use super::baseline::{Baseline, today};
+use super::clocks::timestamp;
+use super::kernels::{CHAIN_CYCLES, chain, flood};
+use crate::Core;
+
+/// In nanoseconds: how often the clock rate is measured.
+const RATE_PERIOD: f64 = 1e6;
+/// A flood this much slower than the fastest shows a shared core.
+const SLOWED: f64 = 1.16;
+/// A clock rate this far from the usual one is a new setting of the host, and no drift.
+const NEW_RATE: f64 = 1.12;
+
+pub struct CoreWatch {
+    ticks_per_nano: f64,
+    baseline: Baseline,
+    stored: Option<Baseline>,
+    /// The last two measurements: one alone may have been interrupted.
+    ticks_per_cycle: [f64; 2],
+    flood_cycles: f64,
+    rate_measured_at: u64,
+    /// The sum and number of all measurements of `ticks_per_cycle`.
+    rates: (f64, u32),
+    /// What a span is multiplied by to have it at the usual clock rate.
+    to_usual_rate: f32,
+    quiet_flood_ticks: u64,
+    /// A bit for each look at the core, the latest lowest. It is set if the core was shared.
+    shared: u32,
+    looked_at: u64,
+}
+
+impl CoreWatch {
+    pub fn new(ticks_per_nano: f64) -> CoreWatch {
+        let stored = Baseline::load();
+        let now = (0..4).map(|_| chain()).min().unwrap_or(1) as f64 / CHAIN_CYCLES;
+        let mut baseline =
+            stored.unwrap_or(Baseline { flood_cycles: f64::INFINITY, ticks_per_cycle: now, since: today() });
+        if now > baseline.ticks_per_cycle * NEW_RATE {
+            baseline.ticks_per_cycle = now;
+        }
+        let mut watch = CoreWatch {
+            ticks_per_nano,
+            baseline,
+            stored,
+            ticks_per_cycle: [now; 2],
+            flood_cycles: f64::INFINITY,
+            rate_measured_at: 0,
+            rates: (0.0, 0),
+            to_usual_rate: 1.0,
+            quiet_flood_ticks: 0,
+            shared: 0,
+            looked_at: 0,
+        };
+        // With nothing stored it looks for longer, to see the core at its best.
+        (0..if stored.is_some() { 3 } else { 400 }).for_each(|_| watch.measure_rate());
+        watch.rates = (0.0, 0);
+        (0..3).for_each(|_| watch.look());
+        watch
+    }
+
+    #[inline]
+    pub fn to_usual_rate(&self) -> f32 {
+        self.to_usual_rate
+    }
+
+    /// The state of the core over the last few looks.
+    #[inline]
+    pub fn core(&self) -> Core {
+        match self.shared {
+            shared if shared & 0b111 == 0 => Core::Quiet,
+            shared if shared & 0b11 == 0b11 => Core::Shared,
+            _ => Core::Mixed,
+        }
+    }
+
+    /// The nanoseconds from the last look to the timestamp `now`.
+    #[inline]
+    pub fn age(&self, now: u64) -> f32 {
+        now.wrapping_sub(self.looked_at) as i64 as f32 / self.ticks_per_nano as f32
+    }
+
+    #[inline(never)]
+    pub fn look(&mut self) {
+        self.shared = self.shared << 1 | u32::from(flood() > self.quiet_flood_ticks);
+        self.looked_at = timestamp();
+        if self.looked_at.wrapping_sub(self.rate_measured_at) as f64 > RATE_PERIOD * self.ticks_per_nano {
+            self.measure_rate();
+        }
+    }
+
+    #[cold]
+    fn measure_rate(&mut self) {
+        const FLOODS: u64 = 6;
+        let (before, floods, after) = (chain(), (0..FLOODS).map(|_| flood()).sum::<u64>(), chain());
+        let measured = before.min(after) as f64 / CHAIN_CYCLES;
+        let [last, _] = self.ticks_per_cycle;
+        self.ticks_per_cycle = [measured, last];
+        let now = if measured > 1.02 * last { last } else { measured };
+        self.rates = (self.rates.0 + now, self.rates.1 + 1);
+        let flood_cycles = floods as f64 / FLOODS as f64 / now;
+        let twice = flood_cycles.max(std::mem::replace(&mut self.flood_cycles, flood_cycles));
+        let baseline = &mut self.baseline;
+        baseline.flood_cycles = baseline.flood_cycles.min(twice);
+        if measured.max(last) * NEW_RATE < baseline.ticks_per_cycle {
+            baseline.ticks_per_cycle = measured.max(last);
+        }
+        self.to_usual_rate = (baseline.ticks_per_cycle / now) as f32;
+        self.quiet_flood_ticks = (SLOWED * baseline.flood_cycles * now) as u64;
+        self.rate_measured_at = timestamp();
+    }
+
+    /// Looks until the core has been quiet for `steady` nanoseconds, but for no more than `patience`. Gives the
+    /// nanoseconds that it took.
+    pub fn await_quiet(&mut self, steady: f64, patience: f64) -> f64 {
+        let start = timestamp();
+        let (mut quiet_since, ticks_per_nano) = (start, self.ticks_per_nano);
+        let nanos = |from: u64, to: u64| to.wrapping_sub(from) as f64 / ticks_per_nano;
+        loop {
+            self.look();
+            if self.core() != Core::Quiet {
+                quiet_since = self.looked_at;
+            }
+            if nanos(quiet_since, self.looked_at) > steady || nanos(start, self.looked_at) > patience {
+                return nanos(start, self.looked_at);
+            }
+        }
+    }
+
+    /// Keeps what this run has learnt of the host for the next.
+    pub fn remember(&self) {
+        let mut baseline = self.baseline;
+        if let (sum, count @ 1..) = self.rates {
+            // A minute of running moves the usual rate about half way, so that runs in a row agree.
+            let share = f64::from(count) / (f64::from(count) + 60e3);
+            baseline.ticks_per_cycle += (sum / f64::from(count) - baseline.ticks_per_cycle) * share;
+        }
+        let differs = |stored: Baseline| {
+            (stored.ticks_per_cycle / baseline.ticks_per_cycle - 1.0).abs() > 1e-4
+                || stored.flood_cycles > baseline.flood_cycles + 1.0
+        };
+        if self.stored.is_none_or(differs) {
+            baseline.store();
+        }
+    }
+}

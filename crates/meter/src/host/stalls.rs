@@ -1,0 +1,74 @@
+//! Finds the time for which the host took the core away, so that no rank is charged for it.
+//!
+//! The thread's CPU clock leaves that time out, but costs a system call, so it is read only around long spans.
+
+use super::clocks::{kernel_nanos, timestamp, voluntary_switches};
+
+/// In nanoseconds. Shorter spans are taken as they are.
+const LONG: f64 = 50e3;
+/// A span starts at most this long after a check, which bounds the stall that is wrongly put inside it.
+const FRESH: f64 = 200e3;
+/// Any less is the two clocks' disagreement.
+const LEAST_STALL: f64 = 5e3;
+
+pub(super) struct Stalls {
+    /// In ticks of the timestamp counter.
+    long: u64,
+    fresh: u64,
+    nanos_per_tick: f64,
+    checked_at: u64,
+    cpu_nanos: u64,
+    voluntary_switches: i64,
+}
+
+impl Stalls {
+    /// For the clocks that do not run during a stall.
+    pub const IGNORED: Stalls = Stalls {
+        long: u64::MAX,
+        fresh: u64::MAX,
+        nanos_per_tick: 0.0,
+        checked_at: 0,
+        cpu_nanos: 0,
+        voluntary_switches: 0,
+    };
+
+    pub fn new(nanos_per_tick: f64) -> Stalls {
+        let [long, fresh] = [LONG, FRESH].map(|nanos| (nanos / nanos_per_tick) as u64);
+        Stalls { long, fresh, nanos_per_tick, ..Stalls::IGNORED }
+    }
+
+    /// The timestamp at which a span starts, given the one just read.
+    #[inline(always)]
+    pub fn start(&mut self, now: u64) -> u64 {
+        if now.wrapping_sub(self.checked_at) > self.fresh {
+            self.check(now);
+            return timestamp();
+        }
+        now
+    }
+
+    /// The ticks lost in a span of `ticks` that has just ended, at `end`.
+    #[inline]
+    pub fn lost(&mut self, ticks: u64, end: u64) -> u64 {
+        if ticks > self.long { self.check(end).min(ticks) } else { 0 }
+    }
+
+    /// The ticks lost from the last check until `now`. None if the thread has blocked, as it does for a file: that
+    /// time is the program's own.
+    ///
+    /// The kernel likes to preempt a thread as it returns from reading its CPU clock. So `now` was read before
+    /// that call, and the next interval starts after it.
+    #[cold]
+    #[inline(never)]
+    fn check(&mut self, now: u64) -> u64 {
+        let cpu_nanos = kernel_nanos(libc::CLOCK_THREAD_CPUTIME_ID);
+        let elapsed = now.wrapping_sub(self.checked_at) as f64 * self.nanos_per_tick;
+        let lost = elapsed - cpu_nanos.saturating_sub(self.cpu_nanos) as f64;
+        let stalled = lost >= LEAST_STALL && {
+            let before = std::mem::replace(&mut self.voluntary_switches, voluntary_switches());
+            before == self.voluntary_switches
+        };
+        (self.checked_at, self.cpu_nanos) = (timestamp(), cpu_nanos);
+        if stalled { (lost / self.nanos_per_tick) as u64 } else { 0 }
+    }
+}

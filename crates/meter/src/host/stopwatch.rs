@@ -1,0 +1,156 @@
+//! Times a span of a rank's own code by the clock that the user chose.
+
+use std::cell::RefCell;
+
+use perf_event::events::Hardware;
+use perf_event::{Builder, Counter};
+use throng_machine::{Clock, Measuring};
+
+use super::clocks::{fenced_timestamp, kernel_nanos, nanos_per_timestamp, timestamp};
+use super::stalls::Stalls;
+
+/// Leaving one call and entering the next takes up to about this many nanoseconds, which are Throng's own.
+const RESOLUTION: f64 = 30.0;
+
+enum Source {
+    /// Computation is free.
+    None,
+    Timestamp,
+    ThreadTime,
+    Counter(RefCell<Counter>),
+}
+
+/// A span as the clock saw it.
+#[derive(Clone, Copy, Default)]
+pub struct Lap {
+    pub nanos: f64,
+    /// Further nanoseconds in which the host ran something else.
+    pub stalled: f64,
+    /// The timestamp at its end.
+    pub end: u64,
+}
+
+pub struct Stopwatch {
+    source: Source,
+    started: u64,
+    /// Fewer ticks than this count as nothing.
+    least_ticks: u64,
+    /// The ticks of a span with nothing in it.
+    own_ticks: u64,
+    stalls: Stalls,
+    nanos_per_tick: f64,
+    nanos_per_timestamp: f64,
+}
+
+impl Stopwatch {
+    pub fn new(measuring: &Measuring) -> Result<Stopwatch, String> {
+        let mut stopwatch = Stopwatch {
+            source: Source::None,
+            started: 0,
+            least_ticks: 0,
+            own_ticks: 0,
+            stalls: Stalls::IGNORED,
+            nanos_per_tick: 0.0,
+            nanos_per_timestamp: 0.0,
+        };
+        if measuring.scale == 0.0 {
+            return Ok(stopwatch);
+        }
+        stopwatch.nanos_per_timestamp = nanos_per_timestamp();
+        (stopwatch.source, stopwatch.nanos_per_tick) = match measuring.clock {
+            Clock::Wall => (Source::Timestamp, stopwatch.nanos_per_timestamp),
+            Clock::Thread => (Source::ThreadTime, 1.0),
+            Clock::Cycles => hardware_counter(measuring, "cycles", Hardware::CPU_CYCLES)?,
+            Clock::Instructions => hardware_counter(measuring, "instructions", Hardware::INSTRUCTIONS)?,
+        };
+        if measuring.clock == Clock::Wall {
+            stopwatch.stalls = Stalls::new(stopwatch.nanos_per_tick);
+        }
+        let glance = least_mean(|| {
+            let start = stopwatch.read();
+            stopwatch.read().wrapping_sub(start)
+        });
+        stopwatch.least_ticks = glance + (RESOLUTION / stopwatch.nanos_per_tick) as u64;
+        stopwatch.own_ticks = least_mean(|| {
+            let start = stopwatch.read();
+            stopwatch.read_finally(std::hint::black_box(stopwatch.read())).wrapping_sub(start)
+        });
+        Ok(stopwatch)
+    }
+
+    pub fn nanos_per_timestamp(&self) -> f64 {
+        self.nanos_per_timestamp
+    }
+
+    #[inline(always)]
+    pub fn measures(&self) -> bool {
+        !matches!(self.source, Source::None)
+    }
+
+    /// For a stopwatch that [measures](Self::measures), as are the methods below.
+    #[inline(always)]
+    pub fn start(&mut self) {
+        self.started = self.stalls.start(self.read());
+    }
+
+    /// The reading at the end of a span, unless the span is too short to tell from the cost of measuring. A
+    /// difference that wrapped, because the thread moved between cores, counts as nothing.
+    #[inline(always)]
+    pub fn glance(&self) -> Option<u64> {
+        let now = self.read();
+        (now.wrapping_sub(self.started) as i64 >= self.least_ticks as i64).then(|| self.read_finally(now))
+    }
+
+    /// The span that [`Self::glance`] saw end at `reading`, less some ticks of the timestamp counter.
+    #[inline]
+    pub fn lap(&mut self, reading: u64, excused: u64) -> Lap {
+        let ticks = reading.wrapping_sub(self.started).saturating_sub(self.own_ticks);
+        let lost = self.stalls.lost(ticks, reading);
+        let nanos = |ticks: u64| ticks as i64 as f64 * self.nanos_per_tick;
+        let end = if matches!(self.source, Source::Timestamp) { reading } else { timestamp() };
+        let excused = excused as i64 as f64 * self.nanos_per_timestamp;
+        Lap { nanos: (nanos(ticks - lost) - excused).max(0.0), stalled: nanos(lost), end }
+    }
+
+    #[inline(always)]
+    fn read(&self) -> u64 {
+        if matches!(self.source, Source::Timestamp) { timestamp() } else { self.ask_kernel() }
+    }
+
+    /// The processor reads the timestamp ahead of the span's last hundred instructions, unless it is held back.
+    #[inline(always)]
+    fn read_finally(&self, glimpsed: u64) -> u64 {
+        if matches!(self.source, Source::Timestamp) { fenced_timestamp() } else { glimpsed }
+    }
+
+    #[cold]
+    fn ask_kernel(&self) -> u64 {
+        match &self.source {
+            Source::Counter(counter) => counter.borrow_mut().read().expect("the hardware counter was open"),
+            _ => kernel_nanos(libc::CLOCK_THREAD_CPUTIME_ID),
+        }
+    }
+}
+
+/// A mean, since some counters tick in coarse steps; the least of several, since the host may interrupt.
+fn least_mean(ticks: impl Fn() -> u64) -> u64 {
+    const READINGS: u64 = 32;
+    (0..5).map(|_| (0..READINGS).map(|_| ticks()).fold(0, u64::saturating_add) / READINGS).min().unwrap_or(0)
+}
+
+fn hardware_counter(measuring: &Measuring, name: &str, event: Hardware) -> Result<(Source, f64), String> {
+    let opened =
+        Builder::new().kind(event).build().and_then(|mut counter| counter.enable().map(|()| counter));
+    let counter = opened.map_err(|why| {
+        let cause = match why.raw_os_error() {
+            Some(libc::EACCES | libc::EPERM) => "does not let you use (see kernel.perf_event_paranoid)",
+            _ => "does not have, like most virtual machines",
+        };
+        format!(
+            "the cpu-clock `{name}` needs hardware counters, which this host {cause}: {why}; on a busy host, \
+             use the cpu-clock `thread`"
+        )
+    })?;
+    let missing = || format!("the cpu-clock `{name}` needs a cpu-frequency: the target's {name} a second");
+    Ok((Source::Counter(RefCell::new(counter)), 1e9 / measuring.frequency.ok_or_else(missing)?))
+}

@@ -1,0 +1,285 @@
+//! The way of one span: from two readings of a clock to the work that its rank is charged.
+
+use throng_base::Time;
+use throng_machine::{Clock, Measuring};
+
+use crate::filter::{ClassId, Filter};
+use crate::host::{CoreWatch, Lap, Stopwatch};
+use crate::passes::{Key, Pairing};
+use crate::warming::{Caches, Warming};
+use crate::{Account, Core, Ledger, MeterOptions, Pass, Sample, Site};
+
+/// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest.
+const STRIDE: u32 = 31;
+const SPANS_OF_START_UP: u32 = 4096;
+/// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
+const WORTH_A_LOOK: f32 = 600.0;
+const LOOK_PERIOD: f32 = 20e3;
+/// The share of measured time that may be spent waiting for a quiet core, beyond the run's patience.
+const PATIENCE_EARNED: f64 = 0.2;
+/// About how many bytes a core loads from memory.
+const LOADED_IN_A_NANO: f32 = 16.0;
+
+/// A span that has just ended.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub local_rank: u32,
+    pub world_rank: u32,
+    pub to: Site,
+    /// A figure that grows whenever the rank communicates.
+    pub progress: u32,
+    /// The rank's clock.
+    pub clock: Time,
+    /// Ticks of the timestamp counter in it that were not the rank's own work.
+    pub excused_ticks: u64,
+}
+
+/// A span that has been measured and not yet charged. Other ranks may run meanwhile.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    key: Key,
+    sample: Sample,
+    course: Course,
+}
+
+#[derive(Clone, Copy)]
+enum Course {
+    /// The nanoseconds are known.
+    Fixed(f32),
+    Filtered {
+        class: ClassId,
+        paired: bool,
+    },
+}
+
+pub struct Meter {
+    stopwatch: Stopwatch,
+    from: Site,
+    /// Spans too short to measure that may go by before one is reported, and how many that one stands for.
+    unreported: u32,
+    stands_for: u32,
+    /// How many more of them are reported one by one.
+    attentive_for: u32,
+    /// If the next span should wait for a quiet core: for how many nanoseconds that should have lasted.
+    awaits_quiet: Option<f32>,
+    patience: f64,
+    core: Option<CoreWatch>,
+    /// A count of cycles does not depend on the clock rate.
+    follows_rate: bool,
+    filter: Option<Filter>,
+    ledger: Option<Box<Ledger>>,
+    warming: Warming,
+    /// The rank whose data has been loaded, unless another with data has run since.
+    warm_rank: Option<u32>,
+    account: Account,
+}
+
+impl Meter {
+    /// For an instance with `ranks_here` of the run's `ranks`. A run of several passes has a `ledger`.
+    pub fn new(
+        measuring: &Measuring,
+        options: &MeterOptions,
+        ranks: u32,
+        ranks_here: u32,
+        ledger: Option<Ledger>,
+    ) -> Result<Meter, String> {
+        let stopwatch = Stopwatch::new(measuring)?;
+        let passes = options.passes;
+        let filters = stopwatch.measures() && !options.no_filter && measuring.clock != Clock::Instructions;
+        let best_of =
+            if ledger.as_ref().is_some_and(|ledger| ledger.pass() == Pass::Last) { passes } else { 1 };
+        Ok(Meter {
+            from: Site::ELSEWHERE,
+            unreported: 0,
+            stands_for: 1,
+            attentive_for: SPANS_OF_START_UP,
+            awaits_quiet: None,
+            patience: options.patience.seconds() * 1e9,
+            core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp())),
+            follows_rate: measuring.clock != Clock::Cycles,
+            filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
+            ledger: ledger.map(Box::new),
+            warming: Warming::new(),
+            warm_rank: None,
+            account: Account {
+                passes: if stopwatch.measures() { passes } else { 0 },
+                scale: measuring.scale,
+                unfiltered: options.no_filter,
+                ..Account::default()
+            },
+            stopwatch,
+        })
+    }
+
+    /// False where computation is free. No span is then to be started.
+    #[inline(always)]
+    pub fn measures(&self) -> bool {
+        self.stopwatch.measures()
+    }
+
+    pub fn filters(&self) -> bool {
+        self.filter.is_some()
+    }
+
+    /// Whether to load a rank's data, of so many `bytes`, into the caches before its span `from` a site.
+    #[inline]
+    pub fn should_warm(&mut self, local_rank: u32, from: Site, bytes: impl FnOnce() -> usize) -> bool {
+        if self.warm_rank == Some(local_rank) {
+            return false;
+        }
+        let bytes = bytes();
+        let warms = bytes > 0 && self.warming.decide(from, bytes as f32 / LOADED_IN_A_NANO) == Caches::Warmed;
+        self.warm_rank = warms.then_some(local_rank);
+        warms
+    }
+
+    #[inline(always)]
+    pub fn awaits_quiet(&self) -> bool {
+        self.awaits_quiet.is_some()
+    }
+
+    /// Waits for the core's other thread to rest, so that the next span shows what sharing the core costs.
+    #[inline]
+    pub fn await_quiet(&mut self) {
+        if let (Some(steady), Some(core)) = (self.awaits_quiet.take(), &mut self.core) {
+            // In portions, so that signals and limits are seen to.
+            self.patience -= core.await_quiet(steady.into(), self.patience.min(0.25e9));
+        }
+    }
+
+    /// A rank's own code is about to run.
+    #[inline(always)]
+    pub fn start(&mut self, from: Site) {
+        self.from = from;
+        self.stopwatch.start();
+    }
+
+    /// Stops the clock. Unless this gives `None`, pass the result to [`Self::read`] at once.
+    #[inline(always)]
+    pub fn stop(&mut self) -> Option<Option<u64>> {
+        if !self.measures() {
+            return None;
+        }
+        let end = self.stopwatch.glance();
+        if end.is_none() && self.unreported > 0 && !self.warming.is_learning() {
+            self.warming.skip();
+            self.unreported -= 1;
+            return None;
+        }
+        Some(end)
+    }
+
+    /// Takes a span as evidence.
+    #[inline]
+    pub fn read(&mut self, end: Option<u64>, span: Span) -> Reading {
+        let (mut sample, stands_for) = match end {
+            Some(end) => {
+                let lap = self.stopwatch.lap(end, span.excused_ticks);
+                (self.sample(lap), 1)
+            }
+            None => (Sample::NOTHING, self.next_stride(span.clock)),
+        };
+        sample.nanos = self.warming.learn(self.from, sample.nanos);
+        let Span { local_rank, world_rank, progress, .. } = span;
+        let key = Key { local_rank, world_rank, progress, sites: self.from.with(span.to) };
+        let pairing = self.ledger.as_mut().map_or(Pairing::None, |ledger| ledger.pair(key, sample));
+        let Some(filter) = &mut self.filter else {
+            let nanos = match pairing {
+                Pairing::None => return Reading { key, sample, course: Course::Fixed(sample.nanos) },
+                Pairing::Replay(nanos) | Pairing::Best(Sample { nanos, .. }, _) => nanos,
+            };
+            return Reading { key, sample, course: Course::Fixed(nanos) };
+        };
+        let class = filter.class_of(key.sites);
+        let disturbed = sample.core != Core::Quiet;
+        if let Pairing::Best(best, slowdown) = pairing {
+            sample = best;
+            slowdown.into_iter().for_each(|slowdown| filter.learn_slowdown(class, slowdown));
+        }
+        filter.observe(class, local_rank, sample, stands_for);
+        if disturbed && self.patience > 0.0 && self.matters(class, sample, span.clock) {
+            self.awaits_quiet = Some(sample.nanos.min(200e3));
+        }
+        let course = match pairing {
+            Pairing::Replay(nanos) => Course::Fixed(nanos),
+            Pairing::Best(..) => Course::Filtered { class, paired: true },
+            Pairing::None => Course::Filtered { class, paired: false },
+        };
+        Reading { key, sample, course }
+    }
+
+    #[inline]
+    fn sample(&mut self, lap: Lap) -> Sample {
+        self.account.measured += lap.nanos + lap.stalled;
+        self.account.stalled += lap.stalled;
+        self.patience += PATIENCE_EARNED * lap.nanos;
+        let nanos = lap.nanos as f32;
+        let Some(core) = &mut self.core else { return Sample { nanos, core: Core::Quiet } };
+        if nanos > WORTH_A_LOOK || core.age(lap.end) > LOOK_PERIOD {
+            core.look();
+        }
+        Sample {
+            nanos: if self.follows_rate { nanos * core.to_usual_rate() } else { nanos },
+            core: core.core(),
+        }
+    }
+
+    /// How many spans the unmeasurable one that is being reported stands for.
+    fn next_stride(&mut self, clock: Time) -> u32 {
+        self.attentive_for = self.attentive_for.saturating_sub(1);
+        if self.attentive_for == 0 && self.ledger.is_none() {
+            // A fixed stride could keep in step with the program's loop, and never see some of its spans.
+            let varying =
+                (self.account.measured.to_bits() ^ clock.picos()).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 60;
+            self.unreported = STRIDE - 8 + varying as u32;
+        }
+        std::mem::replace(&mut self.stands_for, self.unreported + 1)
+    }
+
+    /// Whether a disturbed span is of a kind that needs a quiet core, and counts for enough to wait for one.
+    fn matters(&self, class: ClassId, sample: Sample, clock: Time) -> bool {
+        let elapsed = (clock.seconds() * 1e9 / self.account.scale) as f32;
+        sample.nanos > WORTH_A_LOOK
+            && self.filter.as_ref().is_some_and(|filter| filter.wants_quiet_core(class, elapsed))
+    }
+
+    /// Whether the spans of other ranks might change what this one is charged. If so its rank should let them run.
+    #[inline]
+    pub fn is_doubtful(&mut self, reading: &Reading) -> bool {
+        let (Course::Filtered { class, .. }, Some(filter)) = (reading.course, &mut self.filter) else {
+            return false;
+        };
+        let doubtful = filter.is_doubtful(class, reading.key.local_rank, reading.sample);
+        if doubtful && filter.is_young(class) {
+            // The spans that it is to be held against may be too short to measure.
+            (self.attentive_for, self.stands_for, self.unreported) = (self.attentive_for.max(256), 1, 0);
+        }
+        doubtful
+    }
+
+    /// The work to charge for a span: scaled, but on no particular node yet.
+    #[inline]
+    pub fn settle(&mut self, Reading { key, sample, course }: Reading) -> Time {
+        let (nanos, paired) = match (course, &mut self.filter) {
+            (Course::Filtered { class, paired }, Some(filter)) => (filter.settle(class, key, sample), paired),
+            (Course::Fixed(nanos), _) => {
+                (nanos, self.ledger.as_ref().is_some_and(|ledger| ledger.pass() != Pass::First))
+            }
+            (Course::Filtered { .. }, None) => unreachable!("only a filter makes classes"),
+        };
+        if let Some(ledger) = self.ledger.as_mut().filter(|_| !paired) {
+            ledger.enter(key, sample, nanos);
+        }
+        self.account.charged += f64::from(nanos);
+        Time::from_picos((f64::from(nanos) * 1e3 * self.account.scale) as i64 as u64)
+    }
+
+    /// For when no rank will run again.
+    pub fn finish(&mut self) -> (Account, Option<Ledger>) {
+        self.core.iter().for_each(CoreWatch::remember);
+        let ledger = self.ledger.take().map(|ledger| *ledger);
+        let doubts = self.filter.as_ref().map(Filter::doubts).unwrap_or_default();
+        let differences = ledger.as_ref().map(|ledger| ledger.differences).unwrap_or_default();
+        (Account { doubts, differences, ..self.account }, ledger)
+    }
+}
