@@ -6,16 +6,31 @@ use std::path::Path;
 
 use crate::units::rounded_size;
 
+const FIRST_LOOK: u64 = 1 << 16;
+
 /// Reads at most `limit` bytes as text with `\n` line ends. Errors name the file.
 pub fn read(path: &Path, limit: u64) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    // Counted as it is read: pipes and devices do not know their size.
-    let read = File::open(path).and_then(|file| file.take(limit.saturating_add(1)).read_to_end(&mut bytes));
-    let text = read.and_then(|length| match length as u64 > limit {
-        true => Err(io::Error::other(format!("it is too large: the limit is {}", rounded_size(limit)))),
-        false => decode(&bytes).map_err(|cause| io::Error::new(io::ErrorKind::InvalidData, cause)),
-    });
+    let text = File::open(path)
+        .and_then(|file| read_within(file, limit))
+        .and_then(|bytes| decode(&bytes).map_err(|cause| io::Error::new(io::ErrorKind::InvalidData, cause)));
     text.map_err(|error| io::Error::new(error.kind(), format!("cannot read {}: {error}", path.display())))
+}
+
+fn read_within(file: File, limit: u64) -> io::Result<Vec<u8>> {
+    let too_large =
+        |size| io::Error::other(format!("it is too large{size}: the limit is {}", rounded_size(limit)));
+    let size = file.metadata()?.len();
+    if size > limit {
+        return Err(too_large(format!(" ({})", rounded_size(size))));
+    }
+    // Also counted as it is read: pipes and devices do not know their size.
+    let (mut file, mut bytes) = (file.take(limit.saturating_add(1)), Vec::new());
+    file.by_ref().take(FIRST_LOOK).read_to_end(&mut bytes)?;
+    // No encoding that is read has these, so the rest need not be waited for.
+    if !bytes.windows(4).any(|four| four == [0; 4]) {
+        file.read_to_end(&mut bytes)?;
+    }
+    if bytes.len() as u64 > limit { Err(too_large(String::new())) } else { Ok(bytes) }
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and turns every line end into `\n`.

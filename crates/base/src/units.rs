@@ -228,6 +228,11 @@ pub fn parse_positive(text: &str) -> Result<u32, UnitError> {
     }
 }
 
+/// Reads the number of a rank, which may be 0.
+pub fn parse_rank(text: &str) -> Result<u32, UnitError> {
+    if parse_count(text)? == 0 { Ok(0) } else { parse_positive(text) }
+}
+
 /// Reads a finite number that is not negative and has no unit.
 pub fn parse_factor(text: &str) -> Result<f64, UnitError> {
     match split(text, "0.5")? {

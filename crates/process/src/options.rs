@@ -33,7 +33,7 @@ pub struct ProcessOptions {
     pub output_dir: Option<PathBuf>,
 
     /// Stop in the debugger when this rank starts, or wait there for one to attach
-    #[arg(long, value_name = "RANK")]
+    #[arg(long, value_name = "RANK", value_parser = units::parse_rank)]
     pub debug_rank: Option<u32>,
 
     /// Libraries whose globals all ranks share, by the start of their file names (libfoo,libbar)

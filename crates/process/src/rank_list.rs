@@ -16,7 +16,7 @@ impl RankList {
 }
 
 fn parse_item(item: &str) -> Option<(RangeInclusive<u32>, u32)> {
-    let number = |text: &str| text.trim().parse::<u32>().ok();
+    let number = |text: &str| u32::try_from(throng_base::units::parse_count(text).ok()?).ok();
     let (range, step) = item.split_once(':').unwrap_or((item, "1"));
     let range = match range.trim().split_once('-') {
         Some((first, "")) => number(first)?..=u32::MAX,
