@@ -1,7 +1,8 @@
 //! From timings to parameters.
 //!
 //! At each size three timings settle three costs. One way is flight + receiving. A stream is limited by the
-//! sender. An exchange is sending + receiving, which on one processor cannot overlap.
+//! sender. An exchange is sending + receiving, which on one processor cannot overlap. Libraries do overlap
+//! small messages, and programs send several at once, so a fourth timing of that shifts their costs.
 
 use throng_base::Time;
 use throng_base::units::Bandwidth;
@@ -16,6 +17,7 @@ use crate::{Algorithm, CollectiveKind, CollectiveShape, Description};
 const LARGE: u64 = 256 << 10;
 
 /// Seconds.
+#[derive(Clone, Copy)]
 struct Costs {
     bytes: f64,
     sending: f64,
@@ -31,7 +33,37 @@ impl Costs {
         let receiving = (exchange - point.stream).clamp(exchange - one_way, one_way).min(0.75 * one_way);
         let sending =
             if exchange > one_way { exchange - receiving } else { point.stream.min(exchange - receiving) };
-        Costs { bytes: point.bytes as f64, sending, flight: one_way - receiving, receiving }
+        let costs = Costs { bytes: point.bytes as f64, sending, flight: one_way - receiving, receiving };
+        point.burst.map_or(costs, |burst| costs.refined([point.one_way, point.exchange, point.stream, burst]))
+    }
+
+    /// What the model gives for one way, an exchange, a stream and a burst.
+    fn timings(&self) -> [f64; 4] {
+        let Costs { sending, flight, receiving, .. } = *self;
+        let burst = ((2.0 * sending).max(flight) + receiving).max(sending + flight) + receiving;
+        [flight + receiving, sending.max(flight) + receiving, sending.max(receiving), burst]
+    }
+
+    /// Least squares on the logarithms, by a pattern search.
+    fn refined(mut self, measured: [f64; 4]) -> Costs {
+        // Most programs wait for single messages, and few stream them.
+        const WEIGHTS: [f64; 4] = [2.0, 1.0, 0.25, 1.0];
+        let misfit = |costs: &Costs| -> f64 {
+            let errors = costs.timings().into_iter().zip(measured).map(|(model, real)| (model / real).ln());
+            errors.zip(WEIGHTS).map(|(error, weight)| weight * error * error).sum()
+        };
+        for step in (0..64).map(|round| measured[0] / 16.0 * 0.9f64.powi(round)) {
+            let moved = |cost: f64, way: i32| (cost + step * f64::from(way % 3 - 1)).max(0.0);
+            let neighbours = (0..27).map(|way| Costs {
+                sending: moved(self.sending, way),
+                flight: moved(self.flight, way / 3).max(measured[0] / 4.0),
+                receiving: moved(self.receiving, way / 9),
+                ..self
+            });
+            let best = neighbours.min_by(|a, b| misfit(a).total_cmp(&misfit(b)));
+            self = best.filter(|best| misfit(best) < misfit(&self)).unwrap_or(self);
+        }
+        self
     }
 }
 
@@ -88,7 +120,12 @@ impl Measurements {
             }
         };
         let sizes = (1..costs.len()).map(segment).collect();
-        Protocol { smallest: segment(0), eager_limit: self.eager_limit, sizes }
+        Protocol {
+            smallest: segment(0),
+            eager_limit: self.eager_limit,
+            spread: Some(self.steadiness.spread()),
+            sizes,
+        }
     }
 
     /// Finds the fixed cost of a call, the rate of reducing, and where the library changes algorithm.
@@ -144,6 +181,7 @@ impl Measurements {
 mod tests {
     use super::*;
     use crate::Machine;
+    use crate::calibration::Steadiness;
 
     #[test]
     fn the_fitted_machine_gives_the_timings_back() {
@@ -156,14 +194,19 @@ mod tests {
                 one_way,
                 exchange,
                 stream: 0.8 * one_way,
+                burst: (bytes <= 4096).then_some(2.0 * exchange),
                 allreduce: exchange + 1e-6,
                 copy: bytes as f64 / 1e10,
             }
         };
         let sizes = (3..=12).map(|power| 1 << power).chain([4097]).chain((13..=23).map(|power| 1 << power));
         let mut fitted = Description::default();
-        Measurements { points: sizes.map(point).collect(), eager_limit: Some(4096) }
-            .fit(Part::Network, &mut fitted);
+        Measurements {
+            points: sizes.map(point).collect(),
+            eager_limit: Some(4096),
+            steadiness: Steadiness::of(&[3e-6]),
+        }
+        .fit(Part::Network, &mut fitted);
         let machine = Machine::described(&fitted, 2).unwrap();
         for bytes in [0, 8, 100, 4096, 4097, 50_000, 1 << 20, 1 << 28] {
             let cost = machine.message(0, 1, bytes);

@@ -2,8 +2,10 @@
 
 mod fit;
 mod measure;
+mod steadiness;
 
 pub use measure::{Measurements, Partner, measure};
+pub use steadiness::Steadiness;
 
 /// The part of a machine that two processes can measure.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

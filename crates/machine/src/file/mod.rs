@@ -156,6 +156,7 @@ fn segment(section: &mut Section, segment: &mut Segment) -> Parsed<()> {
 fn protocol(section: &mut Section, protocol: &mut Protocol) -> Parsed<()> {
     segment(section, &mut protocol.smallest)?;
     protocol.eager_limit = section.get("eager_limit", parse_size)?;
+    protocol.spread = section.get("spread", parse_factor)?;
     let mut previous = protocol.smallest;
     for mut section in section.tables("sizes")? {
         let mut next = Segment { from: Some(section.require("from", parse_size)?), ..previous };

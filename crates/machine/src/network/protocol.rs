@@ -61,6 +61,9 @@ pub(crate) struct Protocol {
     /// Larger messages wait for their receive.
     #[serde(serialize_with = "written::some_size", skip_serializing_if = "Option::is_none")]
     pub eager_limit: Option<u64>,
+    /// How many times slower the measured host was in its slow state than in its fast one. It changes no cost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spread: Option<f64>,
     /// In rising order of size.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub sizes: Vec<Segment>,
@@ -74,7 +77,12 @@ impl Default for Protocol {
 
 impl Protocol {
     pub fn plain(latency: Time, bandwidth: Bandwidth) -> Protocol {
-        Protocol { smallest: Segment::plain(latency, bandwidth), eager_limit: None, sizes: Vec::new() }
+        Protocol {
+            smallest: Segment::plain(latency, bandwidth),
+            eager_limit: None,
+            spread: None,
+            sizes: Vec::new(),
+        }
     }
 
     #[inline]
