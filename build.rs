@@ -10,6 +10,7 @@ use std::{env, fs};
 fn main() {
     println!("cargo::rerun-if-env-changed=THRONG_BUNDLE");
     let out = PathBuf::from(variable("OUT_DIR"));
+    #[cfg(feature = "command")]
     build_stand_ins(&out);
     let files = if wants_bundle() { build_library(&out.join("bundle")) } else { Vec::new() };
 
@@ -30,6 +31,7 @@ fn variable(name: &str) -> String {
     env::var(name).expect("cargo sets it for build scripts")
 }
 
+#[cfg(feature = "command")]
 fn build_stand_ins(out: &Path) {
     let libraries = [
         ("open_mpi_core", throng_api::open_mpi::core_stand_in(), None),

@@ -4,7 +4,8 @@
 //!     cargo run --release --example clinic -- --sync check
 //!     mpirun -np 2 target/release/examples/clinic --sync optimistic
 //!
-//! In your own package, depend on `throng`, and on `serde` and `clap` with their `derive` features.
+//! In your own package, depend on `throng` with `default-features = false`, and on `serde` and `clap`
+//! with their `derive` features.
 
 use std::process::ExitCode;
 

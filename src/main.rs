@@ -3,7 +3,7 @@
 mod cli;
 
 #[global_allocator]
-static ALLOCATOR: throng_base::HugePages = throng_base::HugePages;
+static ALLOCATOR: cli::allocator::Explaining = cli::allocator::Explaining;
 
 fn main() {
     std::process::exit(cli::main());

@@ -221,6 +221,49 @@ fn transpose_traffic_in_a_dragonfly_crosses_off_the_diagonal() {
 }
 
 #[test]
+fn an_interrupted_run_saves_itself_and_goes_on_to_the_same_end() {
+    for options in ["", "-j 2", "-j 2 --sync optimistic"] {
+        let folder = tempdir().unwrap();
+        let [saved, partial] = ["saved", "partial.json"].map(|name| folder.path().join(name));
+        let mut endless = command(&format!("phold --lps 96 --end 1e7 {options} --checkpoint-every 200ms"));
+        endless.arg("--checkpoint").arg(&saved).arg("--report").arg(&partial);
+        let child = endless.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+        while !saved.exists() {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        execute(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())])).expect_status(0);
+        let ended = child.wait_with_output().unwrap();
+        assert_eq!(ended.status.code(), Some(130), "{options}: {ended:?}");
+        assert!(String::from_utf8_lossy(&ended.stderr).contains("continue with --restart"));
+
+        let partial: Value = serde_json::from_slice(&std::fs::read(partial).unwrap()).unwrap();
+        let line = format!("phold --lps 96 --end {}", figure(&partial, "reached_seconds").ceil() + 1.0);
+        let resumed = report(&format!("{line} --restart {}", saved.display()));
+        assert_eq!((&partial["partial"], &resumed["partial"]), (&true.into(), &false.into()));
+        assert_eq!(resumed["restored_events"], partial["committed_events"]);
+        assert_eq!(results(&resumed), results(&report(&line)));
+    }
+}
+
+#[test]
+fn a_model_that_cannot_fit_says_so() {
+    let capped = |bytes: &str, line: &str| {
+        let mut command = Command::new("prlimit");
+        execute(
+            command
+                .args([&format!("--as={bytes}"), env!("CARGO_BIN_EXE_throng"), "model"])
+                .args(line.split(' ')),
+        )
+    };
+    let huge = capped("8000000000", "dragonfly --routers 64 --terminals 64 --global-links 64");
+    huge.expect_status(2).expect_stderr(&["not enough memory: this needs at least", "is free"]);
+    // Here the packets that wait at the one link to the next group pile up as the run goes on.
+    let growing =
+        "dragonfly --routers 16 --terminals 64 --traffic next-group --load 1 --buffer 30000 --end 1s";
+    capped("200000000", growing).expect_status(2).expect_stderr(&["not enough memory"]);
+}
+
+#[test]
 fn a_parameter_out_of_range_is_named() {
     let cases = [
         ("phold --remote 1.5", "--remote"),
@@ -284,4 +327,16 @@ fn a_damaged_or_foreign_checkpoint_is_refused() {
     refused(&whole, &format!("{SAMPLE} --remote 0.25"), "0.25");
     refused(&whole, &format!("{SAMPLE} --seed 9"), "--seed 1");
     refused(&whole, &format!("{SAMPLE} --end 2"), "after this run's end");
+}
+
+#[test]
+fn a_model_needs_none_of_the_commands_dependencies() {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(repository("")).args(["tree", "--offline", "--package", "throng", "--edges", "no-dev"]);
+    let tree = execute(cargo.arg("--no-default-features")).expect_status(0).stdout;
+    assert!(tree.contains("throng-pdes"), "{tree}");
+    for heavy in ["throng-pages", "throng-report", "throng-api", "plotters", "maud", "clap_mangen", "anyhow"]
+    {
+        assert!(!tree.contains(heavy), "{heavy} is in\n{tree}");
+    }
 }

@@ -233,6 +233,7 @@ fn wrong_files_and_options_are_named() {
     desk.write("edited", profile.replace("\"lps\":8", "\"lps\":9"));
     desk.write("report", "{\"format\":1}");
     desk.write("parts", "0\n5\n");
+    desk.write("gap", "cpu\n\"0.0\",\n#N/A\n1\n");
     desk.write("words", "0\none\n");
     let cases = [
         ("absent --cpus 2", "cannot read absent"),
@@ -244,6 +245,7 @@ fn wrong_files_and_options_are_named() {
         ("good --cpus 0", "--cpus"),
         ("good --cpus 2 --partition parts", "entry 2: CPU 5"),
         ("good --cpus 2 --partition words", "line 2"),
+        ("good --cpus 2 --partition gap", "gap, line 3: `#N/A` is not a CPU's number"),
         ("good --cpus 2 --partition blocks", "block, cyclic or a file"),
         ("good --cpus 2 --pep-ratio 2", "from 0 to 1"),
         ("good --cpus 2 --report good", "would be replaced"),

@@ -1,14 +1,17 @@
 //! `throng calibrate`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use throng_base::{exit, files};
+use throng_base::exit;
+use throng_base::files::{self, Uses};
 use throng_machine::Description;
-use throng_machine::calibration::{self, Part, Partner};
+use throng_machine::calibration::{self, Part, Partner, Steadiness};
+use throng_report::machine::UNSTEADY;
+use throng_report::table::{percent, seconds};
 use throng_transport::{Job, Launched};
 
-use super::report::print;
+use super::print;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -62,7 +65,8 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
     // Only the first process touches files, and only it complains.
     let machine = (job.rank() == 0).then(|| {
         ensure!(job.size() == 2, "calibration needs 2 processes, not {}: use `mpirun -np 2`", job.size());
-        arguments.output.as_deref().map(files::check_writable).transpose()?;
+        // The file of --machine may be the output: everything that is not measured is carried over.
+        Uses::default().writes("--output", &arguments.output).check()?;
         Ok(arguments.machine.as_deref().map(Description::find).transpose()?.unwrap_or_default())
     });
     let mut refusals = [0.0];
@@ -74,6 +78,7 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
     let measurements = calibration::measure(&Pair(job));
     let Some(mut machine) = machine else { return Ok(0) };
 
+    eprint!("{}", account(&measurements.steadiness));
     measurements.fit(arguments.part, &mut machine);
     let version = job.version();
     let library =
@@ -86,10 +91,41 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
     match &arguments.output {
         Some(path) => {
             let is_json = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            keep_a_copy(arguments, path)?;
             files::replace(path, if is_json { machine.to_json() } else { machine.to_toml() }.as_bytes())?;
             eprintln!("throng: wrote {0}; use it with --machine {0}", path.display());
         }
         None => print(&machine.to_toml())?,
     }
     Ok(0)
+}
+
+fn account(found: &Steadiness) -> String {
+    let [usual, fastest, slowest] = [found.usual, found.fastest, found.slowest].map(seconds);
+    let (share, spread) = (percent(found.share, 1.0), found.spread());
+    let mut text = format!(
+        "throng: a small message took {usual} for {share} of the time, and from {fastest} to {slowest} in all: \
+         a spread of {spread:.2}\n"
+    );
+    if spread >= UNSTEADY {
+        text += &format!(
+            "throng: warning: this host is unsteady. The file describes its usual state only, so a real run or \
+             another calibration may differ up to {spread:.1}-fold in latency. Bind the processes to cores \
+             (mpirun -bind-to core), stop other work, or use a host that is not virtual.\n"
+        );
+    }
+    text
+}
+
+/// Updating a machine file in place drops its comments and its old figures, so they stay in `FILE.1` or the like.
+fn keep_a_copy(arguments: &Arguments, output: &Path) -> Result<()> {
+    if Uses::default().reads("", &arguments.machine).writes("", [output]).check().is_ok() || !output.is_file()
+    {
+        return Ok(());
+    }
+    let mut names = (1..).map(|number: u32| output.with_added_extension(number.to_string()));
+    let copy = names.find(|name| !name.exists()).context("no name is free for a copy")?;
+    std::fs::copy(output, &copy).with_context(|| format!("cannot write {}", copy.display()))?;
+    eprintln!("throng: the earlier file is now {}", copy.display());
+    Ok(())
 }

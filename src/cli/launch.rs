@@ -30,7 +30,7 @@ const OPEN_MPI_DEFAULTS: [(&str, &str); 6] = [
 pub struct Launch {
     /// Real processes that share the simulation
     #[arg(short = 'j', long, value_name = "P", default_value_t = 1, help_heading = "Instances")]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(i32::MAX)))]
+    #[arg(value_parser = throng_base::units::parse_positive)]
     pub instances: u32,
 
     /// What starts them, with any options of its own; `-n P` is added [default: an mpirun on PATH]

@@ -4,10 +4,10 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use throng_base::units::{exact_size, exact_time, parse_positive};
+use throng_base::units::{exact_size, exact_time, parse_positive, parse_rank};
 use throng_machine::{Description, Machine, MachineOptions, presets};
 
-use super::report::print;
+use super::print;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,7 +35,7 @@ pub struct Arguments {
     json: bool,
 
     /// Print the route and cost of a message between these two ranks, for each pair given
-    #[arg(long, num_args = 2, value_names = ["FROM", "TO"], conflicts_with = "json")]
+    #[arg(long, num_args = 2, value_names = ["FROM", "TO"], value_parser = parse_rank, conflicts_with = "json")]
     route: Vec<u32>,
 
     #[command(flatten)]

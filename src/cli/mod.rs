@@ -1,8 +1,10 @@
 //! The subcommands. Each is a module with an `Arguments` and a `run` that returns the exit status.
 
+pub mod allocator;
 mod calibrate;
 mod check;
 mod completions;
+mod interrupt;
 mod launch;
 mod layout;
 mod machine;
@@ -21,9 +23,10 @@ mod symbols;
 mod wrap;
 
 use std::ffi::OsString;
+use std::io::Write;
 use std::path::Path;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use throng_base::exit;
 
 macro_rules! subcommands {
@@ -110,5 +113,44 @@ fn arguments() -> Vec<OsString> {
     {
         arguments.insert(1, subcommand.into());
     }
+    respell_np(&mut arguments);
     arguments
+}
+
+/// Everyone's fingers know `mpirun -np 4`, which would otherwise be `-n` with the value `p`.
+fn respell_np(arguments: &mut [OsString]) {
+    let line = Line::command();
+    let command = arguments.get(1).and_then(|name| line.find_subcommand(name));
+    let Some(command) = command.filter(|it| it.get_arguments().any(|option| option.get_short() == Some('n')))
+    else {
+        return;
+    };
+    let starts_a_program = command.get_positionals().any(|word| word.is_trailing_var_arg_set());
+    let mut words = arguments[2..].iter_mut();
+    while let Some(word) = words.next() {
+        let mut text = word.to_string_lossy().into_owned();
+        if let Some(value) = text.strip_prefix("-np") {
+            text = format!("-n{value}");
+            *word = text.clone().into();
+        }
+        let is_named = |option: &&clap::Arg| {
+            option.get_long().is_some_and(|long| text == format!("--{long}"))
+                || option.get_short().is_some_and(|short| text == format!("-{short}"))
+        };
+        match command.get_arguments().find(is_named) {
+            Some(option) if option.get_action().takes_values() && !option.is_require_equals_set() => {
+                _ = words.next()
+            }
+            None if starts_a_program && (text == "--" || !text.starts_with('-')) => return,
+            _ => {}
+        }
+    }
+}
+
+/// Writes to standard output, where a reader such as `head` may stop early.
+fn print(text: &str) -> std::io::Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        written => written,
+    }
 }

@@ -4,14 +4,16 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde::Serialize;
-use throng_base::files;
+use throng_base::exit;
+use throng_base::files::{self, Uses};
 use throng_models::{Parameters, cells, check_memory, dragonfly, la_pdes, phold};
 use throng_pdes::{Outcome, Settings};
 use throng_transport::{Exchange, Launched};
 
+use super::interrupt;
 use super::launch::Launch;
 
-const REPORT_FORMAT: u32 = 1;
+pub(super) const REPORT_FORMAT: u32 = 1;
 
 /// Run a built-in event model: PHOLD, La-pdes, a dragonfly network or plasma cells
 #[derive(clap::Args)]
@@ -52,6 +54,9 @@ struct Report<'a, M> {
     model: &'static str,
     parameters: &'a M,
     end_seconds: f64,
+    /// The run was interrupted at `reached_seconds`.
+    partial: bool,
+    reached_seconds: f64,
     seed: u64,
     #[serde(flatten)]
     outcome: &'a Outcome,
@@ -71,17 +76,20 @@ pub fn run(arguments: Arguments) -> Result<i32> {
 impl<P: Parameters + clap::Args> Invocation<P> {
     fn run(self) -> Result<i32> {
         let (mut model, end) = self.parameters.build()?;
-        self.report.iter().try_for_each(|path| files::check_writable(path))?;
+        self.settings.check_files(Uses::default().writes("--report", &self.report))?;
         let launched = Launched::detect().and_then(|launched| launched.size);
-        check_memory(P::least_bytes(&model) / f64::from(launched.unwrap_or(self.launch.instances)))?;
+        check_memory(P::least_bytes(&model, end) / f64::from(launched.unwrap_or(self.launch.instances)))?;
         self.launch.spread_self()?;
 
+        interrupt::stop_the_engine();
         let mut exchange = Exchange::connect()?;
         let outcome = throng_pdes::run_on(&mut exchange, &mut model, end, &self.settings);
         let speaks = exchange.instance() == 0;
         let status = match outcome {
-            Ok(outcome) if speaks => self.publish(&model, end.seconds(), &outcome).map(|()| 0),
-            Ok(_) => Ok(0),
+            Ok(outcome) => {
+                let published = if speaks { self.publish(&model, end.seconds(), &outcome) } else { Ok(()) };
+                published.map(|()| outcome.interrupted_at.map_or(0, |_| exit::INTERRUPTED))
+            }
             Err(error) => {
                 if speaks {
                     eprintln!("throng: {error}");
@@ -97,7 +105,14 @@ impl<P: Parameters + clap::Args> Invocation<P> {
         let figures = P::figures(&outcome.totals);
         let mut text = outcome.to_string();
         text.extend(figures.iter().map(|(name, value)| format!("{name:<24} {value:.4}\n")));
-        let printed = super::report::print(&text);
+        let printed = super::print(&text);
+        if let Some(reached) = outcome.interrupted_at {
+            let advice = self.settings.checkpoint.as_ref().map_or_else(
+                || "with --checkpoint, such a run can be continued".to_owned(),
+                |path| format!("continue with --restart {}", path.display()),
+            );
+            eprintln!("throng: interrupted at time {reached}, so these figures are partial; {advice}");
+        }
 
         if let Some(path) = &self.report {
             let report = Report {
@@ -105,6 +120,8 @@ impl<P: Parameters + clap::Args> Invocation<P> {
                 model: P::NAME,
                 parameters: model,
                 end_seconds,
+                partial: outcome.interrupted_at.is_some(),
+                reached_seconds: outcome.interrupted_at.map_or(end_seconds, |time| time.seconds()),
                 seed: self.settings.seed,
                 outcome,
                 figures: figures.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect(),

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use throng_base::{files, units};
-use throng_machine::MachineOptions;
+use throng_base::files::{self, Uses};
+use throng_base::units;
+use throng_machine::{Machine, MachineOptions};
 use throng_models::predict::{Conservative, ModelTime, Partition, Pep, Scheme, Study, read_profile};
 
-use super::report::{print, same_file};
+use super::print;
 
 const MOST_CPUS: u32 = 1 << 22;
 
@@ -62,7 +63,7 @@ pub struct Arguments {
     windows: Option<u32>,
 
     /// Seed of the virtual CPUs' random streams
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, default_value_t = 1, value_parser = units::parse_count)]
     seed: u64,
 
     /// Write the results as JSON
@@ -79,12 +80,13 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<i32> {
     ensure!(arguments.cpus.iter().all(|&cpus| cpus <= MOST_CPUS), "--cpus can be {MOST_CPUS} at most");
-    for output in arguments.report.iter().chain(&arguments.page) {
-        let replaces_input =
-            [&arguments.profile, &arguments.partition].iter().any(|input| same_file(input, output));
-        ensure!(!replaces_input, "{} is an input, and would be replaced", output.display());
-        files::check_writable(output)?;
-    }
+    let machine = arguments.machine.description()?;
+    // Loaded, so that its plug-ins are among this process's libraries.
+    let _loaded = Machine::described(&machine, 1)?;
+    let files = [&arguments.partition].into_iter().chain(&arguments.machine.machine).filter(|it| it.exists());
+    let uses = Uses::default().reads("an input", files.chain([&arguments.profile]));
+    uses.writes("--report", &arguments.report).writes("--page", &arguments.page).check()?;
+    let partition = Partition::find(&arguments.partition)?;
     let profile = read_profile(&arguments.profile)?;
     let lookahead = ModelTime(arguments.lookahead.unwrap_or(profile.lookahead));
     let scheme: &dyn Scheme = match arguments.scheme {
@@ -93,9 +95,9 @@ pub fn run(arguments: Arguments) -> Result<i32> {
     };
     let study = Study {
         profile: &profile,
-        machine: &arguments.machine.description()?,
+        machine: &machine,
         scheme,
-        partition: &Partition::find(&arguments.partition)?,
+        partition: &partition,
         lookahead,
         copies: arguments.copies,
         most_windows: arguments.windows.map(u64::from),

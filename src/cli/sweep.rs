@@ -1,12 +1,13 @@
 //! `throng sweep`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Arg, ArgAction, Command};
 use throng_base::exit;
+use throng_base::files::Uses;
 use throng_base::units::parse_positive;
 use throng_options::{Forwarded, PREFIX};
 use throng_report::table::{counted, printable, seconds};
@@ -31,7 +32,7 @@ Examples:
 
 /// Run a program at many numbers of ranks and settings, and show how it scales
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, mut_args(hide_reserved))]
+#[command(after_help = examples(), mut_args(hide_reserved))]
 pub struct Arguments {
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM")]
@@ -72,6 +73,11 @@ pub struct Arguments {
     simulation: Forwarded,
 }
 
+/// Clap turns `{n}` into a new line, unless an empty style comes between its signs.
+fn examples() -> String {
+    EXAMPLES.replace("{n}", "{\x1b[0mn}")
+}
+
 fn hide_reserved(option: Arg) -> Arg {
     match option.get_long() {
         Some(long) if RESERVED.contains(&long) => option.short(None).hide(true),
@@ -88,9 +94,9 @@ pub fn run(arguments: Arguments) -> Result<i32> {
             .any(|option| option.get_long() == Some(name) && option.get_action().takes_values())
     };
     let jobs = plan.jobs(takes_value)?;
-    jobs.iter().filter(|job| job.repeat == 1).try_for_each(check_options)?;
+    let inputs = check_jobs(&jobs)?;
     let mut store =
-        Store::open(&arguments.output, plan.subject(&jobs)?, arguments.scaling, arguments.restart)?;
+        Store::open(&arguments.output, inputs, plan.subject(&jobs)?, arguments.scaling, arguments.restart)?;
 
     let remaining = store.remaining(&jobs, arguments.retry);
     let mut done = jobs.len() - remaining.len();
@@ -109,7 +115,7 @@ pub fn run(arguments: Arguments) -> Result<i32> {
         }
     }
     store.save(done < jobs.len())?;
-    super::report::print(&store.sweep.text())?;
+    super::print(&store.sweep.text())?;
 
     let (json, csv) = (store.json.display(), store.csv.display());
     let failed = store.remaining(&jobs, true).len();
@@ -163,11 +169,25 @@ fn plan(arguments: &Arguments, declared: &Command) -> Result<Plan> {
     })
 }
 
-/// A misspelt value should stop the sweep now, and not fail its runs an hour from now.
-fn check_options(job: &Job) -> Result<()> {
-    let words = job.options.iter().map(|option| OsString::from(option.replacen("--", PREFIX, 1)));
-    let parsed = throng_options::from_program_line([OsString::new()].into_iter().chain(words).collect());
-    parsed.map(drop).map_err(|error| anyhow!(error.to_string().replace(PREFIX, "--")))
+/// A misspelt value should stop the sweep now, and not fail its runs an hour from now. Gives the runs' files.
+fn check_jobs(jobs: &[Job]) -> Result<Uses> {
+    let (mut files, mut outputs) = (Uses::default(), BTreeSet::new());
+    for job in jobs {
+        let words = job.options.iter().map(|option| OsString::from(option.replacen("--", PREFIX, 1)));
+        let parsed = throng_options::from_program_line([OsString::new()].into_iter().chain(words).collect());
+        let (options, _) = parsed.map_err(|error| anyhow!(error.to_string().replace(PREFIX, "--")))?;
+        for path in options.report.trace.iter().chain(&options.process.output_dir) {
+            ensure!(
+                path.starts_with("/dev") || outputs.insert(path.clone()),
+                "several runs would write {}: put {{n}}, {{repeat}} or a varied {{NAME}} in its name",
+                path.display()
+            );
+        }
+        for (name, path) in options.files(Uses::default().runs(&job.command)).all() {
+            files = files.reads(name, [path]);
+        }
+    }
+    Ok(files)
 }
 
 fn outcome(point: &Point) -> String {

@@ -13,9 +13,14 @@ fn calibrate(processes: &str, words: &[&str]) -> Outcome {
 fn a_measured_node_joins_the_rest_of_a_machine() {
     let file = machine_file("ranks_per_node = 2\nlatency = '10s'");
     let path = file.to_string();
-    calibrate("2", &["--part", "node", "--machine", &path, "--output", &path]).expect_status(0);
+    calibrate("2", &["--part", "node", "--machine", &path, "--output", &path])
+        .expect_status(0)
+        .expect_stderr(&["a spread of"]);
+    let copy = format!("{path}.1");
+    assert_eq!(std::fs::read_to_string(&copy).unwrap(), "ranks_per_node = 2\nlatency = '10s'");
+    std::fs::remove_file(copy).unwrap();
     let written = std::fs::read_to_string(&path).unwrap();
-    assert!(written.contains("MPICH") && written.contains("[[node.sizes]]"), "{written}");
+    assert!(["MPICH", "[[node.sizes]]", "\nspread = "].iter().all(|it| written.contains(it)), "{written}");
     let inside = finish_times(4, &format!("machine={file}"), "send 0 1 1000000 0")[1];
     assert!((US..10 * SECOND).contains(&inside), "a megabyte took {inside} ps");
     assert_eq!(finish_times(4, &format!("machine={file}"), "send 0 2 0 0")[2], 10 * SECOND);

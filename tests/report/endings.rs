@@ -80,7 +80,7 @@ fn the_summary_has_three_lengths_and_stays_off_standard_output() {
     };
     assert_eq!(summary("quiet", ""), "");
     let (short, full) = (summary("summary", "short"), summary("summary", "full"));
-    assert!(short.starts_with("throng: 4 ranks, 753.00") && short.lines().count() <= 10, "{short}");
+    assert!(short.starts_with("throng: 4 ranks, 753.00") && short.lines().count() <= 18, "{short}");
     for heading in ["worst ranks", "critical path", "call site", "message size", "from ranks"] {
         assert!(full.contains(heading), "no {heading} in {full}");
     }

@@ -1,11 +1,14 @@
 //! Reports, traces, sweeps and pages, from outside.
 
 mod causes;
+mod commands;
 mod endings;
 mod files;
 mod pages;
+mod paths;
 mod sweeps;
 mod traces;
+mod verdicts;
 
 use std::path::Path;
 use std::process::{Command, Stdio};

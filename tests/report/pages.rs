@@ -28,7 +28,8 @@ fn document(folder: &Path, report: &str) -> String {
 fn replace_names(value: &mut Value) {
     match value {
         Value::String(text)
-            if !["finished", "failed", "strong", "computation", "communication"].contains(&text.as_str()) =>
+            if !["finished", "failed", "strong", "computation", "communication", "critical-path"]
+                .contains(&text.as_str()) =>
         {
             *text = MARKUP.replace('/', "\u{2215}") + MARKUP;
         }

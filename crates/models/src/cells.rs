@@ -53,7 +53,7 @@ impl Parameters for Options {
         Ok((Cells(self.clone()), Time::from_seconds(self.end)))
     }
 
-    fn least_bytes(Cells(options): &Cells) -> f64 {
+    fn least_bytes(Cells(options): &Cells, _: Time) -> f64 {
         let particles = f64::from(options.background) + f64::from(options.peak) * PULSE_WIDTH;
         f64::from(options.cells) * (100.0 + 80.0 * particles)
     }

@@ -7,4 +7,4 @@ mod parameters;
 pub mod phold;
 pub mod predict;
 
-pub use parameters::{Parameters, check_memory, fraction};
+pub use parameters::{Parameters, check_memory, fraction, name_and_parameters};

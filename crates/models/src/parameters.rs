@@ -3,6 +3,7 @@
 use serde::Serialize;
 use throng_base::{Time, memory, units};
 use throng_pdes::{Error, Model, Totals};
+use throng_report::table::Table;
 
 /// The options of a built-in model.
 pub trait Parameters {
@@ -13,13 +14,21 @@ pub trait Parameters {
     /// The model and its end time, if the options agree with each other.
     fn build(&self) -> Result<(Self::Model, Time), Error>;
 
-    /// A lower bound on the memory of all instances together.
-    fn least_bytes(model: &Self::Model) -> f64;
+    /// A lower bound on the memory of all instances together, in a run to `end`.
+    fn least_bytes(model: &Self::Model, end: Time) -> f64;
 
     /// Means and other figures that follow from the totals.
     fn figures(_: &Totals) -> Vec<(&'static str, f64)> {
         Vec::new()
     }
+}
+
+/// A model's name and parameters, from its `identity`. Any other text is a name without parameters.
+pub fn name_and_parameters(identity: &str) -> (&str, Table) {
+    let parsed =
+        identity.split_once(' ').and_then(|(name, json)| Some((name, serde_json::from_str(json).ok()?)));
+    let (name, parameters) = parsed.unwrap_or((identity, serde_json::Map::new()));
+    (name, Table::of_fields("parameter", &parameters))
 }
 
 pub(crate) fn identity(name: &str, model: &impl Serialize) -> String {

@@ -36,7 +36,7 @@ impl Parameters for Options {
         Ok((model, Time::from_seconds(self.end)))
     }
 
-    fn least_bytes(model: &Phold) -> f64 {
+    fn least_bytes(model: &Phold, _: Time) -> f64 {
         f64::from(model.lps()) * (40.0 + 24.0 * f64::from(model.options.start_events))
     }
 }

@@ -5,6 +5,7 @@
 
 mod environment;
 mod error;
+mod files;
 mod forwarded;
 mod program_line;
 
@@ -15,13 +16,10 @@ pub use error::Error;
 pub use forwarded::Forwarded;
 pub use program_line::{PREFIX, from_program_line};
 
-/// Ranks are numbered by C `int`s.
-const MOST_RANKS: i64 = i32::MAX as i64;
-
 #[derive(Args)]
 pub struct RunOptions {
     /// Virtual ranks [default: the number of instances]
-    #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=MOST_RANKS))]
+    #[arg(short = 'n', long, value_name = "N", value_parser = throng_base::units::parse_positive)]
     pub np: Option<u32>,
 
     /// How ranks are dealt out to instances

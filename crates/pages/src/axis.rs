@@ -60,6 +60,16 @@ impl Axis {
         Axis { title, range: 0.0..slots as f64, logarithmic: false, ticks: ticks.collect() }
     }
 
+    /// With at most four ticks, for long labels on a narrow chart.
+    pub fn sparser(self) -> Axis {
+        let every = self.ticks.len().div_ceil(4).max(1);
+        Axis { ticks: self.ticks.into_iter().step_by(every).collect(), ..self }
+    }
+
+    pub fn ticks(self) -> impl Iterator<Item = (f64, String)> {
+        self.ticks.into_iter()
+    }
+
     /// The same axis running the other way: down the page, for a vertical one.
     pub fn reversed(self) -> Axis {
         Axis { range: self.range.end..self.range.start, ..self }

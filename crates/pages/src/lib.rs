@@ -8,7 +8,9 @@ pub mod layout;
 mod prediction;
 mod run;
 mod sweep;
+mod timeline;
 
-pub use prediction::page as prediction_page;
+pub use layout::sheet_page;
+pub use prediction::{page as prediction_page, profile_page};
 pub use run::page as run_page;
 pub use sweep::page as sweep_page;

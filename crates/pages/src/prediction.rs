@@ -3,22 +3,24 @@
 use anyhow::Result;
 use maud::{Markup, html};
 use plotters::style::RGBColor;
-use throng_models::predict::{Prediction, Report};
-use throng_report::table::counted;
+use throng_models::name_and_parameters;
+use throng_models::predict::{Prediction, Profile, Report, event_types};
+use throng_report::table::{Sheet, counted};
 
 use crate::axis::{self, Axis, Label};
 use crate::chart::{Frame, Line, Patch, colour};
 use crate::{layout, run};
 
 const CHART: (u32, u32) = (384, 290);
-const WIDE_CHART: (u32, u32) = (588, 220);
+const LOW_CHART: (u32, u32) = (384, 220);
 /// More CPUs than this share bars.
 const MOST_BARS: usize = 128;
 
 pub fn page(report: &Report) -> Result<String> {
     let runs = &report.predictions;
     let body = html! {
-        p.quiet { (report.model) br; (report.headline()) }
+        p.quiet { (report.headline()) }
+        (layout::verdict(&report.verdict()))
         (layout::table(&report.table()))
         (run::legend())
         div.row {
@@ -32,10 +34,18 @@ pub fn page(report: &Report) -> Result<String> {
             details open[index + 1 == runs.len()] { summary { "Each of " (counted(run.cpus.into(), "CPU")) } (each_cpu(run)?) }
         }
         h2 { "The profiled run" }
-        (layout::table(&report.event_types()))
-        (layout::figure("Wall time by place and time", "darker is more", load(report)?))
+        (layout::table(&name_and_parameters(&report.model).1))
+        @if let Some(profile) = report.profile { (profiled(profile)?) }
     };
-    Ok(layout::page("Predicted parallel simulation", body))
+    Ok(layout::page(&report.title(), body))
+}
+
+pub fn profile_page(profile: &Profile, sheet: &Sheet) -> Result<String> {
+    Ok(layout::page(&sheet.title, html! { (layout::sheet(sheet)) (load(profile)?) }))
+}
+
+fn profiled(profile: &Profile) -> Result<Markup> {
+    Ok(html! { (layout::table(&event_types(profile))) (load(profile)?) })
 }
 
 fn curve(runs: &[Prediction], value: fn(&Prediction) -> f64, label: Label) -> Result<Markup> {
@@ -78,15 +88,14 @@ fn bars(values: impl Iterator<Item = f64>, colour: RGBColor, label: Label) -> Re
     let width = values.len().div_ceil(MOST_BARS);
     let heights: Vec<f64> =
         values.chunks(width).map(|cpus| cpus.iter().copied().fold(0.0, f64::max)).collect();
-    let x = Axis::slots("CPU", (0..heights.len()).map(|bar| (bar * width).to_string()).collect(), 8);
+    let x = Axis::slots("CPU", (0..heights.len()).map(|bar| (bar * width).to_string()).collect(), 4);
     let y = Axis::linear("", heights.iter().copied().fold(0.0, f64::max) * 1.05, label);
     let bar =
         |(slot, height)| Patch { x: f64::from(slot) + 0.1..f64::from(slot) + 0.9, y: 0.0..height, colour };
-    Frame { size: WIDE_CHART, x, y }.patches((0u32..).zip(heights).map(bar))
+    Frame { size: LOW_CHART, x, y }.patches((0u32..).zip(heights).map(bar))
 }
 
-fn load(report: &Report) -> Result<Markup> {
-    let profile = report.profile;
+fn load(profile: &Profile) -> Result<Markup> {
     let merged = profile.load[0].len().div_ceil(MOST_BARS / 2);
     let lps = f64::from(profile.region_clusters) * f64::from(profile.cluster_size) * merged as f64;
     let mut cells = Vec::new();
@@ -106,7 +115,8 @@ fn load(report: &Report) -> Result<Markup> {
         y,
         colour: run::blend(RGBColor(255, 255, 255), colour(0), seconds / most),
     };
-    let x = Axis::linear("LP", profile.lps.into(), axis::number);
+    let x = Axis::linear("LP", profile.lps.into(), axis::number).sparser();
     let y = Axis::linear("model time", 1.0, axis::percent).reversed();
-    Frame { size: (588, 320), x, y }.patches(cells.into_iter().map(shade))
+    let chart = Frame { size: CHART, x, y }.patches(cells.into_iter().map(shade))?;
+    Ok(layout::figure("Wall time by place and time", "darker is more", chart))
 }

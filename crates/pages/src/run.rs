@@ -4,13 +4,14 @@ use anyhow::Result;
 use maud::{Markup, html};
 use plotters::style::RGBColor;
 use throng_base::units::rounded_size;
-use throng_report::document::{Cell, Lane, Matrix, Report, Statistics, Timeline};
-use throng_report::{summary, table};
+use throng_report::document::{Cell, Matrix, Report, Statistics};
+use throng_report::{summary, table, verdict};
 
 use crate::axis::{self, Axis};
 use crate::chart::{Frame, Patch};
-use crate::layout;
+use crate::{layout, timeline};
 
+const STEPS_SHOWN: usize = 15;
 const SITES_SHOWN: usize = 20;
 const PAIRS_SHOWN: usize = 8;
 
@@ -39,10 +40,7 @@ pub fn details(report: &Report) -> Result<Markup> {
         } @else if report.exit_status != 0 {
             p.warning { "The program ended with status " (report.exit_status) "." }
         }
-        @if let Some(trust) = &report.trust {
-            p { "How far to trust the time: " (trust.describe(report.simulated_seconds)) "." }
-            @for warning in &trust.warnings { p.warning { "Warning: " (warning.text) "." } }
-        }
+        (layout::verdict(&verdict::of_run(report)))
         @match &report.statistics {
             Some(statistics) => (figures(report, statistics)?),
             None => p { "The run was made with no-statistics." },
@@ -53,20 +51,19 @@ pub fn details(report: &Report) -> Result<Markup> {
 }
 
 fn figures(report: &Report, statistics: &Statistics) -> Result<Markup> {
-    let path = summary::critical_path(statistics, report.simulated_seconds, usize::MAX);
+    let path = summary::critical_path(statistics, report.simulated_seconds, STEPS_SHOWN);
     let unlisted = statistics.sites.len().saturating_sub(SITES_SHOWN) as u64;
     let unlisted = unlisted.saturating_add(statistics.sites_omitted);
     Ok(html! {
         @if report.simulated_seconds > 0.0 {
-            h3 { "What limits the run " small { "the chain of computation and messages that ends last" } }
+            h3 { "The critical path " small { "the chain of computation and messages that ends last" } }
             (layout::table(&path))
             div.row {
                 (layout::figure("Breakdown", "the mean rank, and the worst for each part", breakdown(statistics)?))
                 div { h3 { "Over ranks" } (layout::table(&summary::breakdown(statistics))) (legend()) }
             }
             @if !statistics.timeline.lanes.is_empty() {
-                @let chart = timeline(&statistics.timeline, report.simulated_seconds)?;
-                (layout::figure("Timeline", "evenly spaced ranks; a column's colours are shares of that moment", chart))
+                (timeline::figure(&statistics.timeline, report.simulated_seconds))
             }
         }
         h3 { "Costliest call sites" }
@@ -93,41 +90,10 @@ fn breakdown(statistics: &Statistics) -> Result<Markup> {
         let bar = |length, colour| Patch { x: 0.0..length, y: slot + 0.15..slot + 0.85, colour };
         [bar(spread.greatest, blend(RGBColor(255, 255, 255), colour, 0.3)), bar(spread.mean, colour)]
     });
-    let x = Axis::linear("", spreads.iter().map(|spread| spread.greatest).fold(0.0, f64::max), axis::seconds);
+    let x = Axis::linear("", spreads.iter().map(|spread| spread.greatest).fold(0.0, f64::max), axis::seconds)
+        .sparser();
     let y = Axis::slots("", ["compute", "comm.", "wait"].map(String::from).into(), 3).reversed();
-    Frame { size: (560, 150), x, y }.patches(patches)
-}
-
-fn timeline(timeline: &Timeline, end: f64) -> Result<Markup> {
-    let lanes = &timeline.lanes;
-    let patches =
-        lanes.iter().zip(0..).flat_map(|(lane, slot)| lane_patches(lane, timeline.slice_seconds, slot));
-    let y = Axis::slots("rank", lanes.iter().map(|lane| lane.rank.to_string()).collect(), 16).reversed();
-    let height = 60 + 20 * lanes.len().clamp(3, 16) as u32;
-    Frame { size: (1180, height), x: Axis::linear("simulated time", end, axis::seconds), y }.patches(patches)
-}
-
-/// Communication is the ground. Computation rises from the bottom of the lane and waiting hangs from its top.
-fn lane_patches(lane: &Lane, slice: f64, slot: u32) -> Vec<Patch> {
-    let (top, bottom) = (f64::from(slot) + 0.08, f64::from(slot) + 0.92);
-    let mut patches = vec![Patch { x: 0.0..lane.end_seconds, y: top..bottom, colour: PARTS[1].1 }];
-    for (shares, colour, from, towards) in
-        [(&lane.computation, PARTS[0].1, bottom, top), (&lane.waiting, PARTS[2].1, top, bottom)]
-    {
-        for (&share, index) in shares.iter().zip(0u32..).filter(|(share, _)| **share > 0.0) {
-            let start = f64::from(index) * slice;
-            let end = (start + slice).min(lane.end_seconds);
-            // The rank may have ended part of the way through its last slice.
-            let y = from..from + (towards - from) * (share * slice / (end - start)).min(1.0);
-            match patches.last_mut() {
-                Some(last) if last.colour == colour && last.y == y && last.x.end > start - slice / 2.0 => {
-                    last.x.end = end;
-                }
-                _ => patches.push(Patch { x: start..end, y, colour }),
-            }
-        }
-    }
-    patches
+    Frame { size: (384, 150), x, y }.patches(patches)
 }
 
 fn matrix(matrix: &Matrix) -> Result<Markup> {
@@ -152,9 +118,9 @@ fn matrix(matrix: &Matrix) -> Result<Markup> {
 
     let first_ranks =
         (0..matrix.bins).map(|bin| axis::ranks(f64::from(bin) * f64::from(matrix.ranks_per_bin)));
-    let bins = |title| Axis::slots(title, first_ranks.clone().collect(), 8);
+    let bins = |title| Axis::slots(title, first_ranks.clone().collect(), 4);
     let chart =
-        Frame { size: (478, 434), x: bins("receiver"), y: bins("sender").reversed() }.patches(patches)?;
+        Frame { size: (384, 340), x: bins("receiver"), y: bins("sender").reversed() }.patches(patches)?;
     let keys = html! {
         p { @if least < greatest { (layout::key(PALE, &name(least))) } (layout::key(DEEP, &name(greatest))) }
     };

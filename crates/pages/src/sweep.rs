@@ -19,13 +19,17 @@ pub fn page(sweep: &Sweep) -> Result<String> {
         p.quiet { (counted(sweep.points.len() as u64, "run")) " " (sweep.subject.options.join(" ")) }
         @if sweep.partial { p.warning { "Partial sweep: run its command again to make the remaining runs." } }
         @if failed > 0 { p.warning { (counted(failed, "run")) " failed. The causes are below." } }
-        @if curves.iter().any(|curve| curve.base().is_some()) { div.row { (scaling(&curves)?) } }
         @for (index, curve) in curves.iter().enumerate() {
-            p { b { (layout::key(colour(index), &curve.label())) } (curve.verdict()) }
+            @if !curve.settings.is_empty() { p { b { (layout::key(colour(index), &curve.label())) } } }
+            (layout::verdict(&curve.verdict()))
+        }
+        @if curves.iter().any(|curve| curve.base().is_some()) { div.row { (scaling(&curves)?) } }
+        @if curves.len() > 1 {
+            p { @for (index, curve) in curves.iter().enumerate() { (layout::key(colour(index), &curve.label())) } }
         }
         h2 { "Where the time goes" }
         (run::legend())
-        div.row { @for curve in &curves { (layout::figure("", &curve.label(), breakdown(curve, curves.len())?)) } }
+        div.row { @for curve in &curves { (layout::figure("", &curve.label(), breakdown(curve)?)) } }
         @for (index, curve) in curves.iter().enumerate() { (section(curve, index == 0)?) }
     };
     Ok(layout::page(&sweep.title(), body))
@@ -56,11 +60,13 @@ fn scaling(curves: &[Curve]) -> Result<Markup> {
 
     let mut times = lines(curves, |size| Some(size.typical?.simulated_seconds));
     for (line, curve) in times.iter_mut().zip(curves) {
-        let ranges = curve.sizes.iter().map(|size| (f64::from(size.ranks), size.range()));
+        let ranges = curve.sizes.iter().map(|size| (f64::from(size.ranks), size.likely_range()));
         line.bars =
             ranges.filter(|(_, (low, high))| low < high).map(|(x, (low, high))| (x, low..high)).collect();
     }
-    let time = frame(Axis::logarithmic("", 10.0, heights(&times), axis::seconds)).lines(&times, &[])?;
+    let bars = times.iter().flat_map(|line| &line.bars).map(|bar| bar.1.end);
+    let time =
+        frame(Axis::logarithmic("", 10.0, heights(&times).chain(bars), axis::seconds)).lines(&times, &[])?;
 
     let speed_ups = lines(curves, |size| Some(size.gain?.speed_up));
     let y = Axis::logarithmic("", 2.0, heights(&speed_ups).chain([most / fewest]), axis::number);
@@ -71,14 +77,14 @@ fn scaling(curves: &[Curve]) -> Result<Markup> {
     let efficiency = frame(y).lines(&efficiencies, &[[(fewest, 1.0), (most, 1.0)]])?;
 
     Ok(html! {
-        (layout::figure("Simulated time", "", time))
+        (layout::figure("Simulated time", if times.iter().any(|line| !line.bars.is_empty()) { "bars are its likely range" } else { "" }, time))
         (layout::figure("Speed-up", &format!("over {}; dashes are ideal", counted(fewest as u64, "rank")), speed_up))
         (layout::figure("Efficiency", "", efficiency))
     })
 }
 
-/// A stacked bar for each size. Up to four `curves` share a row of the page.
-fn breakdown(curve: &Curve, curves: usize) -> Result<Markup> {
+/// A stacked bar for each size.
+fn breakdown(curve: &Curve) -> Result<Markup> {
     let mut patches = Vec::new();
     for (size, slot) in curve.sizes.iter().zip(0u32..) {
         let (left, mut base) = (f64::from(slot), 0.0);
@@ -87,10 +93,9 @@ fn breakdown(curve: &Curve, curves: usize) -> Result<Markup> {
             base += share;
         }
     }
-    let columns = curves.clamp(2, 4);
     let names = curve.sizes.iter().map(|size| axis::ranks(size.ranks.into())).collect();
-    let (x, y) = (Axis::slots("ranks", names, 20 / columns), Axis::linear("", 1.0, axis::percent));
-    Frame { size: (1224 / columns as u32 - 24, 190), x, y }.patches(patches)
+    let (x, y) = (Axis::slots("ranks", names, 6), Axis::linear("", 1.0, axis::percent));
+    Frame { size: (CHART.0, 190), x, y }.patches(patches)
 }
 
 /// A curve's table, its failures and its largest run.

@@ -9,7 +9,7 @@ mod random;
 pub mod safe_time;
 mod settings;
 
-pub use engine::{run, run_on};
+pub use engine::{Saved, describe_checkpoint, interrupt, run, run_on};
 pub use model::{Arrival, Context, LpId, Model, Rollback};
 pub use outcome::{Error, Outcome, Totals};
 pub use queue::{EventKey, EventQueue};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize, Serializer};
-use throng_base::exit;
+use throng_base::{Time, exit};
 
 use crate::SyncMode;
 
@@ -60,6 +60,10 @@ pub struct Outcome {
     /// The instance that holds this copy. Let instance 0 print.
     #[serde(skip)]
     pub instance: u32,
+    /// How far the run had got, if it was stopped before its end.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub interrupted_at: Option<Time>,
     /// The scheduler that ran.
     pub sync: SyncMode,
     /// The number of instances.

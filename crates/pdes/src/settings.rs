@@ -5,7 +5,10 @@ use std::path::PathBuf;
 
 use clap::{Args, Command, FromArgMatches, ValueEnum};
 use serde::Serialize;
+use throng_base::files::Uses;
 use throng_base::{Time, units};
+
+use crate::Error;
 
 /// How instances keep events in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
@@ -54,7 +57,7 @@ pub struct Settings {
     pub sync: Option<SyncMode>,
 
     /// Seed of the LPs' random streams
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, default_value_t = 1, value_parser = units::parse_count)]
     pub seed: u64,
 
     /// Most groups of LPs, the units of migration [default: 256 for each instance]
@@ -96,6 +99,18 @@ pub struct Settings {
     /// Record the events of a sequential run here, for `throng predict`
     #[arg(long, value_name = "FILE", conflicts_with_all = ["checkpoint", "restart"])]
     pub profile: Option<PathBuf>,
+}
+
+impl Settings {
+    /// Refuses an output, here or among the `others`, that cannot be written or would replace another file.
+    #[doc(hidden)]
+    pub fn check_files(&self, others: Uses) -> Result<(), Error> {
+        // A run may carry on the checkpoint that it began from.
+        let others = others.writes("--profile", &self.profile);
+        let checked = others.clone().reads("--restart", &self.restart).check();
+        let checked = checked.and_then(|()| others.writes("--checkpoint", &self.checkpoint).check());
+        checked.map_err(|error| Error::Usage(error.to_string()))
+    }
 }
 
 impl Default for Settings {

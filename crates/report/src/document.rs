@@ -64,6 +64,8 @@ pub struct Statistics {
     pub computation_seconds: Spread,
     pub communication_seconds: Spread,
     pub waiting_seconds: Spread,
+    #[serde(default)]
+    pub efficiency: Option<Efficiency>,
     pub critical_path: CriticalPath,
     pub calls: Vec<Call>,
     pub sites: Vec<Site>,
@@ -84,6 +86,17 @@ impl Statistics {
     }
 }
 
+/// The top of the POP centre's hierarchy of metrics. The first is the product of the other two.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Efficiency {
+    /// The mean rank's computation over the run's time.
+    pub parallel: f64,
+    /// The mean rank's computation over the greatest.
+    pub load_balance: f64,
+    /// The greatest computation over the run's time.
+    pub communication: f64,
+}
+
 /// One figure over all ranks.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Spread {
@@ -99,8 +112,8 @@ pub struct RankValue {
     pub value: f64,
 }
 
-/// A call in the program's code.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// A call in the program's code: of MPI, or of the first of the wrappers in `via`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Place {
     pub call: String,
     pub file: Option<String>,
@@ -108,6 +121,17 @@ pub struct Place {
     pub function: Option<String>,
     pub module: String,
     pub offset: u64,
+    /// Outermost first.
+    #[serde(default)]
+    pub via: Vec<Wrapper>,
+}
+
+/// Where a thin wrapper calls MPI, or the next wrapper.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Wrapper {
+    pub file: Option<String>,
+    pub line: Option<u32>,
+    pub function: Option<String>,
 }
 
 /// The calls of one function, or at one site, summed over ranks.
@@ -144,8 +168,11 @@ pub struct CriticalPath {
     /// Costliest first.
     pub steps: Vec<Step>,
     pub other_seconds: f64,
-    /// How much too high a step may be.
+    /// How far off a step may be. Zero unless the path was sampled.
     pub excess_seconds: f64,
+    /// Where the path spends the most time, in seconds.
+    #[serde(default)]
+    pub ranks: Vec<RankValue>,
 }
 
 /// All the time that the critical path spends before one site, or in it.
@@ -194,6 +221,12 @@ pub struct Cell {
 pub struct Timeline {
     pub slice_seconds: f64,
     pub lanes: Vec<Lane>,
+    /// The places that lanes name.
+    #[serde(default)]
+    pub calls: Vec<Place>,
+    /// The rank that the critical path is on in each slice.
+    #[serde(default)]
+    pub path: Vec<u32>,
 }
 
 /// One rank's share of each slice. What is left of a slice before the rank's end is communication.
@@ -203,4 +236,25 @@ pub struct Lane {
     pub end_seconds: f64,
     pub computation: Vec<f64>,
     pub waiting: Vec<f64>,
+    /// The call that takes most of each slice's time in calls, as an index of the timeline's `calls`.
+    #[serde(default)]
+    pub calls: Vec<Option<u32>>,
+    /// Before this time the rank was not followed, and its shares are averages.
+    #[serde(default)]
+    pub averaged_seconds: f64,
+    /// None for a rank that is only a sample.
+    #[serde(default)]
+    pub reasons: Vec<Reason>,
+}
+
+/// Why the timeline shows a rank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reason {
+    CriticalPath,
+    /// It has the longest span of one of the critical path's main steps.
+    LongestSpan,
+    MostComputation,
+    MostCommunication,
+    MostWaiting,
 }

@@ -4,7 +4,9 @@
 //! [`document::Report`]. Nothing here changes virtual time, and nothing grows with the number of ranks.
 
 mod collect;
+pub mod compare;
 pub mod document;
+pub mod machine;
 mod options;
 mod part;
 mod pulse;
@@ -14,6 +16,7 @@ pub mod summary;
 pub mod table;
 mod trace;
 pub mod trust;
+pub mod verdict;
 
 pub use collect::sites::Origin;
 pub use collect::trail::Trail;

@@ -70,7 +70,6 @@ impl ReportOptions {
     pub(crate) fn check(&self, ranks: u32) -> Result<(), Error> {
         let mistake = match &self.trace {
             Some(_) if self.no_statistics => "`trace` needs statistics, which `no-statistics` turns off",
-            Some(_) if self.trace == self.report => "`trace` and `report` name the same file",
             Some(_) if !(0..ranks).any(|rank| self.trace_ranks.contains(rank)) => {
                 "`trace-ranks` names no rank of this run"
             }

@@ -1,19 +1,19 @@
 //! What each instance hands in at the end, and how the parts become one report.
 
-use std::cmp::Reverse;
 use std::ffi::OsString;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use throng_base::{Time, files};
+use throng_base::files;
 
-use crate::collect::sites::Located;
+use crate::collect::located::Located;
+use crate::collect::path::{Last, Path};
 use crate::collect::spread::Spread;
 use crate::collect::timeline::Timeline;
 use crate::collect::traffic::{Matrix, Sizes};
-use crate::document::{FORMAT, Report, Statistics};
+use crate::document::{Efficiency, FORMAT, Report, Statistics};
 use crate::trust::Trust;
-use crate::{Ending, Error, ReportOptions, Trail, pulse, summary};
+use crate::{Ending, Error, ReportOptions, pulse, summary};
 
 const PICOS_PER_SECOND: f64 = 1e12;
 
@@ -27,27 +27,6 @@ pub struct Facts {
     pub machine: serde_json::Value,
     pub ending: Ending,
     pub exit_status: i32,
-}
-
-/// The rank that ended last.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Last {
-    pub end: Time,
-    pub rank: u32,
-    pub trail: Trail,
-}
-
-impl Default for Last {
-    fn default() -> Last {
-        Last { end: Time::ZERO, rank: u32::MAX, trail: Trail::default() }
-    }
-}
-
-impl Last {
-    #[inline]
-    pub fn order(&self) -> (Time, Reverse<u32>) {
-        (self.end, Reverse(self.rank))
-    }
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -90,23 +69,36 @@ impl Part {
         merge_optional(&mut self.timeline, other.timeline, Timeline::merge);
     }
 
-    fn statistics(self) -> Statistics {
-        let (sites, sites_omitted) = self.sites.costliest();
-        Statistics {
-            computation_seconds: self.computation.describe(PICOS_PER_SECOND),
+    /// The ranks with the most of any part of their time.
+    pub fn worst_ranks(&self) -> impl Iterator<Item = u32> {
+        [&self.computation, &self.communication, &self.waiting].into_iter().flat_map(Spread::worst_ranks)
+    }
+
+    fn statistics(self, path: &Path) -> Statistics {
+        let lines = self.sites.by_line(path);
+        let (sites, sites_omitted) = lines.costliest();
+        let computation_seconds = self.computation.describe(PICOS_PER_SECOND);
+        let mut statistics = Statistics {
+            efficiency: Efficiency::of(&computation_seconds, self.last.end.seconds()),
+            computation_seconds,
             communication_seconds: self.communication.describe(PICOS_PER_SECOND),
             waiting_seconds: self.waiting.describe(PICOS_PER_SECOND),
-            critical_path: self.sites.critical_path(&self.last.trail, self.last.rank, self.last.end),
+            critical_path: lines.critical_path(&self.last),
             calls: self.sites.calls(),
             sites,
             sites_omitted,
             message_sizes: self.sizes.describe(),
             matrix: self.matrix.map(|matrix| matrix.describe()).unwrap_or_default(),
-            timeline: self.timeline.map(|timeline| timeline.describe(self.last.end)).unwrap_or_default(),
+            timeline: Default::default(),
+        };
+        if let Some(timeline) = self.timeline {
+            statistics.critical_path.ranks = path.ranks();
+            statistics.timeline = timeline.describe(&statistics, &self.sites, path, self.last.end);
         }
+        statistics
     }
 
-    fn report(self, facts: &Facts, with_statistics: bool) -> Report {
+    fn report(self, facts: &Facts, path: &Path, with_statistics: bool) -> Report {
         let mut command = facts.command.iter().map(|word| word.to_string_lossy().into_owned());
         let traffic = self.sizes.total();
         let account = self.account;
@@ -127,7 +119,7 @@ impl Part {
             peak_memory_bytes: self.peak_memory_bytes,
             machine: facts.machine.clone(),
             heap_bytes: self.heap.as_ref().map(|heap| heap.describe(1.0)),
-            statistics: with_statistics.then(|| self.statistics()),
+            statistics: with_statistics.then(|| self.statistics(path)),
             trust: None,
         };
         Report { trust: Some(Trust::of(&report, &account)), ..report }
@@ -143,12 +135,12 @@ fn merge_optional<T>(mine: &mut Option<T>, theirs: Option<T>, merge: impl FnOnce
 }
 
 /// Merges the instances' parts, prints the summary and writes the report. For instance 0.
-pub fn publish(options: &ReportOptions, facts: &Facts, parts: &[Vec<u8>]) -> Result<(), Error> {
+pub fn publish(options: &ReportOptions, facts: &Facts, path: &Path, parts: &[Vec<u8>]) -> Result<(), Error> {
     let mut whole = Part::default();
     for part in parts {
         whole.merge(postcard::from_bytes(part)?);
     }
-    let report = whole.report(facts, !options.no_statistics);
+    let report = whole.report(facts, path, !options.no_statistics);
     pulse::show(&summary::text(&report, options.detail()));
     if let Some(path) = &options.report {
         let json = serde_json::to_string_pretty(&report).map_err(std::io::Error::from)?;

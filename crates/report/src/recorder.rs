@@ -3,14 +3,17 @@
 use std::cmp::Reverse;
 
 use bytemuck::{Pod, Zeroable};
-use throng_base::{Time, files};
+use throng_base::Time;
 use throng_transport::Exchange;
 
+use crate::collect::archive::Archive;
+use crate::collect::path::{Last, Path};
 use crate::collect::sites::{Origin, Sites};
 use crate::collect::timeline::{self, Timeline};
 use crate::collect::traffic::Matrix;
+use crate::collect::trail::Mark;
 use crate::document::Activity;
-use crate::part::{Facts, Last, Part, publish};
+use crate::part::{Facts, Part, publish};
 use crate::pulse::Pulse;
 use crate::trace::{Kind, Trace};
 use crate::{Detail, Error, ReportOptions, Trail};
@@ -60,12 +63,12 @@ pub struct Recorder {
     enabled: bool,
     pictures: Option<Box<Pictures>>,
     sites: Sites,
+    archive: Archive,
     part: Part,
     pub pulse: Pulse,
 }
 
 impl Recorder {
-    /// Refuses output paths that cannot be written.
     pub fn new(
         options: &ReportOptions,
         ranks: u32,
@@ -73,9 +76,6 @@ impl Recorder {
         instances: u32,
     ) -> Result<Recorder, Error> {
         options.check(ranks)?;
-        for path in options.report.iter().chain(&options.trace).filter(|_| instance == 0) {
-            files::check_writable(path)?;
-        }
         let trace =
             options.trace.as_deref().map(|path| Trace::new(path, options.trace_ranks.clone())).transpose()?;
         let pictured = trace.is_some() || options.report.is_some() || options.detail() == Detail::Full;
@@ -86,6 +86,7 @@ impl Recorder {
             enabled,
             pictures: (enabled && pictured).then(pictures),
             sites: Sites::new(),
+            archive: Archive::new(ranks, instance, instances),
             part: Part::default(),
             pulse: Pulse::new(options, ranks, instance, instances),
         })
@@ -116,8 +117,11 @@ impl Recorder {
             site.calls += 1;
             let before = std::mem::replace(&mut subject.tally.open, IN_CALL | u64::from(index));
             if (1..IN_CALL).contains(&before) {
-                site.before.add(subject.rank, Time::from_picos(before));
-                subject.trail.extend(site.mark(Activity::Computation), subject.clock);
+                let (span, mark) = (Time::from_picos(before), site.mark(Activity::Computation));
+                if site.before.add(subject.rank, span) {
+                    self.stood_out(subject.rank, subject.clock, subject.tally, span);
+                }
+                subject.trail.extend(mark, subject.clock, &mut self.archive);
             }
         }
     }
@@ -135,12 +139,16 @@ impl Recorder {
             if site.models_computation {
                 return self.modelled(subject.rank, subject.clock, subject.tally, subject.trail, span);
             }
-            site.inside.add(subject.rank, span);
-            subject.trail.extend(site.mark(Activity::Communication), subject.clock);
+            let mark = site.mark(Activity::Communication);
+            if site.inside.add(subject.rank, span) {
+                self.stood_out(subject.rank, subject.clock, subject.tally, Time::ZERO);
+            }
+            subject.trail.extend(mark, subject.clock, &mut self.archive);
         }
         subject.tally.open = 0;
-        if let Some(trace) = self.trace() {
-            trace.record(subject.rank, Kind::Call { site: index }, start, subject.clock);
+        if let Some(pictures) = &mut self.pictures {
+            let mark = self.sites.get(index).mark(Activity::Communication);
+            pictures.called(subject.rank, index, mark, start, subject.clock);
         }
     }
 
@@ -148,10 +156,27 @@ impl Recorder {
     #[cold]
     fn modelled(&mut self, rank: u32, clock: Time, tally: &mut Tally, trail: &mut Trail, span: Time) {
         let site = self.sites.get(std::mem::take(&mut tally.open) as u32);
-        site.before.add(rank, span);
-        trail.extend(site.mark(Activity::Computation), clock);
+        let is_longest = site.before.add(rank, span);
+        trail.extend(site.mark(Activity::Computation), clock, &mut self.archive);
         self.computed(Subject { rank, clock, tally, trail }, span);
         tally.open = 0;
+        if is_longest {
+            self.stood_out(rank, clock, tally, span);
+        }
+    }
+
+    /// The report may come to blame this rank, so the timeline follows it from the start of what it just `computed`.
+    #[cold]
+    fn stood_out(&mut self, rank: u32, clock: Time, tally: &Tally, computed: Time) {
+        let Some(Pictures { timeline, .. }) = self.pictures.as_deref_mut() else { return };
+        if timeline.is_crowded() {
+            timeline.keep_only(
+                self.sites.record_holders().chain(self.part.worst_ranks()).chain([self.part.last.rank]),
+            );
+        }
+        if timeline.follow(rank, clock - computed, [tally.computation - computed, tally.waiting]) {
+            timeline.add(rank, timeline::Activity::Computation, clock - computed, clock);
+        }
     }
 
     /// A point-to-point message leaves.
@@ -163,22 +188,47 @@ impl Recorder {
         }
     }
 
-    /// The rank is about to complete a receive or a collective. The time before the departure is waiting.
+    /// The rank is about to complete an operation, as are all its `members`. The time before the departure is waiting.
     #[inline(always)]
-    pub fn depended(&mut self, subject: Subject, on: Dependency) {
+    pub fn depended(&mut self, subject: Subject, on: Dependency, members: u32) {
         if !self.enabled {
             return;
         }
-        if let Some(trace) = self.trace() {
-            let received = on.arrival.max(subject.clock);
-            trace.record(subject.rank, Kind::Arrow { from: on.from }, on.departure, received);
-        }
         if on.held_up {
             *subject.trail = *on.trail;
-            if on.departure > subject.clock {
-                self.waits(subject, on.departure);
+        }
+        if let Some(pictures) = &mut self.pictures {
+            // A rank that was in step with the other is as much on the path as that one.
+            let was_idle = on.departure > subject.clock || on.arrival <= subject.clock;
+            if on.held_up && was_idle {
+                self.archive.take_from_rank(subject.trail, on.from, members);
+            }
+            if let Some(trace) = &mut pictures.trace {
+                let received = on.arrival.max(subject.clock);
+                trace.record(subject.rank, Kind::Arrow { from: on.from }, on.departure, received);
             }
         }
+        if on.held_up && members > 1 {
+            self.archive.take_shared(subject.trail, members);
+        }
+        if on.held_up && on.departure > subject.clock {
+            self.waits(subject, on.departure);
+        } else if on.held_up && on.arrival <= subject.clock {
+            self.noticed(subject.clock, subject.tally, subject.trail);
+        }
+    }
+
+    /// A poll that succeeds may take no time of its own, and is still charged with the message's flight.
+    #[cold]
+    fn noticed(&mut self, clock: Time, tally: &Tally, trail: &mut Trail) {
+        if let Some(index) = tally.site() {
+            trail.extend(self.sites.get(index).mark(Activity::Communication), clock, &mut self.archive);
+        }
+    }
+
+    /// Whether the hooks do anything but count messages.
+    pub fn is_enabled(&self) -> bool {
+        self.enabled
     }
 
     /// The rank is about to do nothing from its clock to `until`.
@@ -192,26 +242,26 @@ impl Recorder {
         }
     }
 
-    #[inline(always)]
-    fn trace(&mut self) -> Option<&mut Trace> {
-        self.pictures.as_mut()?.trace.as_mut()
-    }
-
     /// The rank has exited, or the run is ending early. Once for each rank.
     pub fn finished(&mut self, Subject { rank, clock: end, tally, trail }: Subject) {
+        let mut stands_out = false;
         if (1..IN_CALL).contains(&tally.open) {
             let site = self.sites.find(Origin::EXIT).1;
-            site.before.add(rank, Time::from_picos(tally.open));
-            trail.extend(site.mark(Activity::Computation), end);
+            stands_out = site.before.add(rank, Time::from_picos(tally.open));
+            trail.extend(site.mark(Activity::Computation), end, &mut self.archive);
         }
         let part = &mut self.part;
         if (end, Reverse(rank)) >= part.last.order() {
             part.last = Last { end, rank, trail: *trail };
+            stands_out = true;
         }
         if self.enabled {
-            part.computation.add(rank, tally.computation.picos());
-            part.communication.add(rank, (end - tally.computation - tally.waiting).picos());
-            part.waiting.add(rank, tally.waiting.picos());
+            stands_out |= part.computation.add(rank, tally.computation.picos());
+            stands_out |= part.communication.add(rank, (end - tally.computation - tally.waiting).picos());
+            stands_out |= part.waiting.add(rank, tally.waiting.picos());
+        }
+        if stands_out && self.pictures.is_some() {
+            self.stood_out(rank, end, tally, Time::ZERO);
         }
         if let Some(pictures) = &mut self.pictures {
             pictures.timeline.finish(rank, end);
@@ -241,13 +291,16 @@ impl Recorder {
         part.peak_memory_bytes = peak_memory_bytes();
         let places = self.sites.places();
         part.sites = self.sites.located(&places);
+        let path = Path::trace_back(part.last, &self.archive, exchange)?;
         let mut trace = None;
-        if let Some(pictures) = self.pictures.take() {
+        if let Some(mut pictures) = self.pictures.take() {
+            let on_path = path.ranks().into_iter().map(|on_path| on_path.rank);
+            pictures.timeline.keep_only(self.sites.record_holders().chain(part.worst_ranks()).chain(on_path));
             (part.matrix, part.timeline, trace) =
                 (Some(pictures.matrix), Some(pictures.timeline), pictures.trace);
         }
         let published =
-            exchange.gather(part.encode()).map_or(Ok(()), |parts| publish(options, &facts, &parts));
+            exchange.gather(part.encode()).map_or(Ok(()), |parts| publish(options, &facts, &path, &parts));
         let traced = trace.map_or(Ok(()), |trace| trace.write(&places, &facts, exchange));
         published.and(traced.map_err(Error::from))
     }
@@ -261,6 +314,14 @@ impl Tally {
 }
 
 impl Pictures {
+    #[inline(never)]
+    fn called(&mut self, rank: u32, site: u32, mark: Mark, start: Time, end: Time) {
+        self.timeline.add_call(rank, mark, start, end);
+        if let Some(trace) = &mut self.trace {
+            trace.record(rank, Kind::Call { site }, start, end);
+        }
+    }
+
     #[inline(never)]
     fn spent(&mut self, rank: u32, activity: timeline::Activity, start: Time, end: Time) {
         self.timeline.add(rank, activity, start, end);

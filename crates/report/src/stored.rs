@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::collect::traffic::MATRIX_SIDE;
 use crate::document::{FORMAT, Report};
 
-const LARGEST_FILE: u64 = 1 << 30;
+pub const LARGEST_FILE: u64 = 1 << 30;
 
 /// A file that holds JSON.
 pub struct Stored {
@@ -20,7 +20,10 @@ pub struct Stored {
 
 impl Stored {
     pub fn read(path: &Path) -> Result<Stored> {
-        let text = throng_base::text::read(path, LARGEST_FILE)?;
+        Stored::parse(path, throng_base::text::read(path, LARGEST_FILE)?)
+    }
+
+    pub fn parse(path: &Path, text: String) -> Result<Stored> {
         ensure!(!text.trim().is_empty(), "{} is empty", path.display());
         let value = serde_json::from_str(&text)
             .with_context(|| format!("{} is damaged, or is not a JSON report", path.display()))?;
@@ -29,6 +32,14 @@ impl Stored {
 
     pub fn has(&self, field: &str) -> bool {
         self.value.get(field).is_some()
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn value(&self) -> &Value {
+        &self.value
     }
 
     /// Decodes a document whose `format` is at most `newest`, and which passes `check`.
@@ -62,6 +73,8 @@ pub fn check_report(report: &Report) -> Result<()> {
     ensure!(report.ranks > 0, "`ranks` is 0");
     time("simulated_seconds", report.simulated_seconds)?;
     time("wall_seconds", report.wall_seconds)?;
+    let (least, greatest) = report.likely_range();
+    time("least_seconds", least.max(0.0)).and(time("greatest_seconds", greatest))?;
     let Some(statistics) = &report.statistics else { return Ok(()) };
     for (name, spread) in statistics.breakdown() {
         let figures = [spread.least, spread.mean, spread.greatest];

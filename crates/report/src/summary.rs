@@ -5,12 +5,14 @@ use std::fmt;
 
 use throng_base::units::rounded_size;
 
-use crate::document::{Activity, Matrix, Place, RankValue, Report, Spread, Statistics, Step, Totals};
+use crate::document::{
+    Activity, Matrix, Place, RankValue, Report, Spread, Statistics, Step, Totals, Wrapper,
+};
 use crate::table::Align::{Left, Right};
 use crate::table::{Table, count, counted, percent, printable, seconds};
-use crate::{Detail, trust};
+use crate::{Detail, verdict};
 
-const STEPS_IN_SHORT: usize = 3;
+const STEPS_IN_SHORT: usize = 5;
 const ROWS_IN_FULL: usize = 15;
 
 /// The summary for a terminal.
@@ -33,7 +35,7 @@ pub fn text(report: &Report, detail: Detail) -> String {
     tables.extend(report.heap_bytes.as_ref().map(heap));
     let gap = if detail == Detail::Full { "\n" } else { "" };
     let tables = tables.iter().filter(|table| !table.rows.is_empty()).map(|table| format!("{gap}{table}"));
-    format!("throng: {}\n{}{}", headline(report), trust::lines(report), tables.collect::<String>())
+    format!("throng: {}\n{}{}", headline(report), verdict::of_run(report), tables.collect::<String>())
 }
 
 /// The run in one line.
@@ -54,25 +56,35 @@ pub fn headline(report: &Report) -> String {
     )
 }
 
-/// `heat.c:47 in main`, or `heat+0x12a4` without debug information.
+/// A C++ name with its parameters can fill several lines.
+fn without_parameters(name: &str) -> String {
+    let name = name.replace("(anonymous namespace)::", "");
+    printable(name.split('(').find(|part| !part.is_empty()).unwrap_or(&name))
+}
+
+/// `heat.c:47 in main`, or `heat+0x12a4` without debug information; then `via comm.c:12` for a wrapper.
 impl fmt::Display for Place {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (&self.file, self.line) {
             (Some(file), Some(line)) => write!(out, "{}:{line}", last_component(file))?,
             _ => write!(out, "{}+{:#x}", last_component(&self.module), self.offset)?,
         }
-        // A C++ name with its parameters can fill several lines.
-        let name = self
-            .function
-            .as_deref()
-            .map(|name| name.split('(').find(|part| !part.is_empty()).unwrap_or(name));
-        name.map_or(Ok(()), |name| write!(out, " in {}", printable(name)))
+        if let Some(name) = &self.function {
+            write!(out, " in {}", without_parameters(name))?;
+        }
+        match self.via.first() {
+            Some(Wrapper { file: Some(file), line: Some(line), .. }) => {
+                write!(out, " via {}:{line}", last_component(file))
+            }
+            Some(Wrapper { function: Some(name), .. }) => write!(out, " via {}", without_parameters(name)),
+            _ => Ok(()),
+        }
     }
 }
 
 impl Place {
     /// The end of a rank is the one place that is not in a module.
-    fn call_at(&self) -> String {
+    pub fn call_at(&self) -> String {
         if self.module.is_empty() { "the end".to_owned() } else { format!("{} at {self}", self.call) }
     }
 }
@@ -129,9 +141,15 @@ pub fn critical_path(statistics: &Statistics, whole: f64, most: usize) -> Table 
     let listed = path.steps.iter().take(most).take_while(|step| step.seconds >= whole / 1000.0);
     let mut rows: Vec<_> =
         listed.map(|step| row(step.to_string(), step.seconds, longest(step.longest))).collect();
-    let rest = path.other_seconds + path.steps[rows.len()..].iter().map(|step| step.seconds).sum::<f64>();
-    if rest > whole / 100.0 {
-        rows.push(row("elsewhere".to_owned(), rest, String::new()));
+    let unlisted = &path.steps[rows.len()..];
+    let smaller =
+        (counted(unlisted.len() as u64, "smaller step"), unlisted.iter().map(|step| step.seconds).sum());
+    for (name, span) in [smaller, ("elsewhere".to_owned(), path.other_seconds)] {
+        rows.extend((span > whole / 100.0).then(|| row(name, span, String::new())));
+    }
+    if path.excess_seconds > whole / 200.0 {
+        let note = format!("sampled: a share may be off by {}", percent(path.excess_seconds, whole));
+        rows.push(vec![note, String::new(), String::new(), String::new()]);
     }
     Table::new(&[("critical path", Left), ("share", Right), ("time", Right), ("longest once", Left)], rows)
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use throng_meter::{Account, Differences};
 
 use crate::document::{Activity, Report};
-use crate::table::{printable, seconds};
+use crate::table::seconds;
 
 /// The error of a span that was measured on a quiet core.
 const MEASURING_ERROR: f64 = 0.04;
@@ -53,14 +53,18 @@ pub enum WarningKind {
     Other,
 }
 
-/// What the summary says under its headline.
-pub(crate) fn lines(report: &Report) -> String {
-    let Some(trust) = report.trust.as_ref().filter(|_| report.simulated_seconds > 0.0) else {
-        return String::new();
-    };
-    let warnings =
-        trust.warnings.iter().map(|warning| format!("throng: warning: {}\n", printable(&warning.text)));
-    format!("throng: {}\n{}", trust.describe(report.simulated_seconds), warnings.collect::<String>())
+impl WarningKind {
+    /// For a table's cell.
+    pub fn name(self) -> &'static str {
+        match self {
+            WarningKind::BusyHost => "busy host",
+            WarningKind::OneSpan => "one span",
+            WarningKind::NoiseOrImbalance => "noise or imbalance",
+            WarningKind::PassesDiffer => "passes differ",
+            WarningKind::Unfiltered => "unfiltered",
+            WarningKind::Other => "other",
+        }
+    }
 }
 
 /// The part of a run's time that is measured computation, of which `charged` seconds were charged over all ranks.

@@ -6,7 +6,7 @@ mod execute;
 pub mod grid;
 mod plan;
 pub mod scaling;
-mod sheet;
+pub mod sheet;
 mod store;
 mod template;
 

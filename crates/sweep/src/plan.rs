@@ -10,6 +10,9 @@ use crate::document::{Point, Settings, Subject, label};
 use crate::grid::{Axis, MOST_RUNS, RankCounts, combinations};
 use crate::template::{BUILT_IN, Scope};
 
+/// A larger file is no program or machine, as its first run will say.
+const LARGEST_READ: u64 = 4 << 30;
+
 /// What the user asked for.
 pub struct Plan {
     /// The program and its arguments.
@@ -113,6 +116,9 @@ fn places_to_look(program: &str) -> impl Iterator<Item = PathBuf> {
 
 fn checksum(path: &Path) -> Option<String> {
     let mut hasher = rustc_hash::FxHasher::default();
-    hasher.write(&path.is_file().then(|| std::fs::read(path))?.ok()?);
+    match path.metadata().ok().filter(|found| found.is_file())?.len() {
+        size if size > LARGEST_READ => hasher.write_u64(size),
+        _ => hasher.write(&std::fs::read(path).ok()?),
+    }
     Some(format!("{:016x}", hasher.finish()))
 }

@@ -1,8 +1,12 @@
 //! Speed-up and efficiency along each curve of a sweep.
 
+use std::collections::BTreeMap;
+
 use throng_report::document::{Report, Step};
+use throng_report::machine::Machine;
 use throng_report::table::Align::{Left, Right};
 use throng_report::table::{Table, count, counted, percent, printable, seconds};
+use throng_report::verdict::{self, Verdict};
 
 use crate::document::{Point, Scaling, Settings, Sweep, label};
 
@@ -66,7 +70,7 @@ impl Sweep {
         for curve in self.curves() {
             let heading =
                 if curve.settings.is_empty() { String::new() } else { printable(&curve.label()) + "\n" };
-            text += &format!("\n{heading}{}  {}\n", curve.table(), printable(&curve.verdict()));
+            text += &format!("\n{heading}{}{}", curve.verdict(), curve.table());
         }
         text
     }
@@ -86,33 +90,50 @@ impl<'a> Size<'a> {
         times.fold((f64::INFINITY, 0.0), |(least, greatest), time| (least.min(time), greatest.max(time)))
     }
 
+    /// That, widened by the typical run's own range.
+    pub fn likely_range(&self) -> (f64, f64) {
+        let (repeats, own) = (self.range(), self.typical.map_or(self.range(), Report::likely_range));
+        (repeats.0.min(own.0), repeats.1.max(own.1))
+    }
+
     fn row(&self) -> Vec<String> {
         let errors: Vec<_> = self.points.iter().filter_map(|point| point.error.as_deref()).collect();
         let cause = errors.first().map(|error| error.lines().take(2).collect::<Vec<_>>().join(": "));
-        let mut row = vec![String::new(); 9];
+        let mut row = vec![String::new(); 11];
         row[0] = count(self.ranks.into());
         let Some(run) = self.typical else {
             row[1] = "failed".to_owned();
-            row[8] = cause.unwrap_or_default();
+            row[10] = cause.unwrap_or_default();
             return row;
         };
-        row[1] = seconds(run.simulated_seconds);
+        let (time, (least, greatest)) = (run.simulated_seconds, run.likely_range());
+        row[1] = seconds(time);
+        if least < greatest && time > 0.0 {
+            row[2] =
+                format!("-{:.0}% +{:.0}%", 100.0 * (1.0 - least / time), 100.0 * (greatest / time - 1.0));
+        }
         if self.points.len() - errors.len() > 1 {
-            row[2] = percent(self.range().1 - self.range().0, run.simulated_seconds);
+            row[3] = percent(self.range().1 - self.range().0, time);
         }
         if let Some(gain) = self.gain {
-            row[3] = format!("{:.2}", gain.speed_up);
-            row[4] = percent(gain.efficiency, 1.0);
+            row[4] = format!("{:.2}", gain.speed_up);
+            row[5] = percent(gain.efficiency, 1.0);
         }
         if let Some(shares) = shares(run) {
-            row.splice(5..8, shares.map(|share| percent(share, 1.0)));
+            row.splice(6..9, shares.map(|share| percent(share, 1.0)));
         }
-        row[8] = match cause {
+        row[9] = warning_names(run);
+        row[10] = match cause {
             Some(cause) => format!("{} of {} failed: {cause}", errors.len(), self.points.len()),
             None => limit(run).map(Step::to_string).unwrap_or_default(),
         };
         row
     }
+}
+
+pub fn warning_names(run: &Report) -> String {
+    let warnings = run.trust.iter().flat_map(|trust| &trust.warnings);
+    warnings.map(|warning| warning.kind.name()).collect::<Vec<_>>().join("; ")
 }
 
 /// The shares of computation, communication and waiting in the ranks' time.
@@ -152,24 +173,52 @@ impl<'a> Curve<'a> {
         let columns = [
             ("ranks", Right),
             ("simulated", Right),
+            ("range", Right),
             ("spread", Right),
             ("speed-up", Right),
             ("efficiency", Right),
             ("compute", Right),
             ("comm.", Right),
             ("wait", Right),
+            ("warning", Left),
             ("most of the critical path", Left),
         ];
         let mut table = Table::new(&columns, self.sizes.iter().map(Size::row));
-        if table.rows.iter().all(|row| row[2].is_empty()) {
-            table.columns.remove(2);
-            table.rows.iter_mut().for_each(|row| drop(row.remove(2)));
+        for optional in [9, 3, 2] {
+            if table.rows.iter().all(|row| row[optional].is_empty()) {
+                table.columns.remove(optional);
+                table.rows.iter_mut().for_each(|row| drop(row.remove(optional)));
+            }
         }
         table
     }
 
-    /// Where the program stops scaling, and why.
-    pub fn verdict(&self) -> String {
+    /// How the program scales, and the verdict on its largest run.
+    pub fn verdict(&self) -> Verdict {
+        let mut verdict = Verdict::default();
+        verdict.add("scaling", self.scaling());
+        if let Some(largest) = self.sizes.iter().rev().find_map(|size| size.typical) {
+            verdict.lines.extend(verdict::of_run(largest).lines);
+        }
+        verdict.warnings = self.warnings();
+        verdict
+    }
+
+    /// Each kind once, in the words of the largest run that has it.
+    fn warnings(&self) -> Vec<String> {
+        let mut kinds = BTreeMap::<&str, (Vec<String>, &str)>::new();
+        for run in self.sizes.iter().filter_map(|size| size.typical) {
+            for warning in run.trust.iter().flat_map(|trust| &trust.warnings) {
+                let (ranks, text) = kinds.entry(warning.kind.name()).or_default();
+                ranks.push(run.ranks.to_string());
+                *text = &warning.text;
+            }
+        }
+        let of_runs = kinds.into_values().map(|(ranks, text)| format!("at n = {}, {text}", ranks.join(", ")));
+        of_runs.chain(self.base().and_then(|run| Machine(&run.machine).warning())).collect()
+    }
+
+    fn scaling(&self) -> String {
         let measured: Vec<_> = self.sizes.iter().filter_map(|size| size.typical.zip(size.gain)).collect();
         let [_, .., (largest, gain)] = measured[..] else {
             return "Scaling needs two sizes that succeeded and took some simulated time.".to_owned();
@@ -181,13 +230,7 @@ impl<'a> Curve<'a> {
         let Some((first_poor, _)) = measured.get(last_good + 1) else {
             return format!("It still scales at {at_largest}, with an efficiency of {efficiency}.");
         };
-        let cause = limit(largest).map_or_else(String::new, |step| {
-            format!(
-                ", and {} of the critical path is {step}",
-                percent(step.seconds, largest.simulated_seconds)
-            )
-        });
         let ranks = counted(first_poor.ranks.into(), "rank");
-        format!("Efficiency is below half from {ranks}. At {at_largest} it is {efficiency}{cause}.")
+        format!("Efficiency is below half from {ranks}. At {at_largest} it is {efficiency}.")
     }
 }

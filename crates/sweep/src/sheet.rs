@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use throng_report::document::Report;
+use throng_report::table::{Align, Table};
 
 use crate::document::{FORMAT, Point, Sweep};
-use crate::scaling::{Gain, limit};
+use crate::scaling::{Gain, limit, warning_names};
 
 const BEFORE_SETTINGS: [&str; 3] = ["program", "arguments", "ranks"];
-const AFTER_SETTINGS: [&str; 14] = [
+const AFTER_SETTINGS: [&str; 17] = [
     "repeat",
     "status",
     "simulated_seconds",
@@ -24,6 +25,9 @@ const AFTER_SETTINGS: [&str; 14] = [
     "critical_site",
     "error",
     "format",
+    "least_seconds",
+    "greatest_seconds",
+    "warnings",
 ];
 
 pub fn csv(sweep: &Sweep) -> Result<Vec<u8>> {
@@ -43,6 +47,27 @@ pub fn csv(sweep: &Sweep) -> Result<Vec<u8>> {
         }
     }
     Ok(sheet.into_inner()?)
+}
+
+/// The main columns of a sweep's CSV, if the text is one.
+pub fn table(text: &str) -> Option<Table> {
+    const SHOWN: [&str; 7] =
+        ["ranks", "repeat", "status", "simulated_seconds", "speed_up", "efficiency", "critical_site"];
+    let mut reader = csv::Reader::from_reader(text.as_bytes());
+    let header = reader.headers().ok()?.clone();
+    let columns = SHOWN.map(|name| header.iter().position(|heading| heading == name));
+    let columns = columns.into_iter().collect::<Option<Vec<_>>>()?;
+    let row = |record: csv::StringRecord| {
+        let settings = header.iter().zip(&record).take(columns[1]).skip(columns[0] + 1);
+        let settings: Vec<_> = settings.map(|(name, value)| format!("{name}={value}")).collect();
+        [settings.join(" ")]
+            .into_iter()
+            .chain(columns.iter().map(|&column| record[column].to_owned()))
+            .collect()
+    };
+    let rows = reader.records().map(|record| record.map(row).ok()).collect::<Option<Vec<_>>>()?;
+    let headings: Vec<_> = ["settings"].into_iter().chain(SHOWN).map(|name| (name, Align::Left)).collect();
+    Some(Table::new(&headings, rows))
 }
 
 fn figures(point: &Point, gain: Option<Gain>) -> [String; AFTER_SETTINGS.len()] {
@@ -68,6 +93,9 @@ fn figures(point: &Point, gain: Option<Gain>) -> [String; AFTER_SETTINGS.len()] 
         cell(run.and_then(limit)),
         cell(point.error.as_ref().map(|error| error.replace('\n', " "))),
         FORMAT.to_string(),
+        cell(run.map(|run| run.likely_range().0)),
+        cell(run.map(|run| run.likely_range().1)),
+        cell(run.map(warning_names)),
     ]
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use throng_base::files;
+use throng_base::files::{self, Uses};
 use throng_report::stored::Stored;
 
 use crate::document::{FORMAT, Point, Scaling, Subject, Sweep};
@@ -17,7 +17,13 @@ pub struct Store {
 
 impl Store {
     /// Opens `name`.json and `name`.csv. Unless told to `restart`, it keeps the points that are there.
-    pub fn open(name: &Path, subject: Subject, scaling: Scaling, restart: bool) -> Result<Store> {
+    pub fn open(
+        name: &Path,
+        others: Uses,
+        subject: Subject,
+        scaling: Scaling,
+        restart: bool,
+    ) -> Result<Store> {
         let has_ending = name.extension().is_some_and(|ending| ending == "json" || ending == "csv");
         let stem = if has_ending { name.with_extension("") } else { name.to_owned() };
         ensure!(
@@ -26,8 +32,7 @@ impl Store {
             name.display()
         );
         let (json, csv) = (stem.with_added_extension("json"), stem.with_added_extension("csv"));
-        files::check_writable(&json)?;
-        files::check_writable(&csv)?;
+        others.writes("--output", [&json, &csv]).check()?;
         let mut sweep = Sweep { format: FORMAT, partial: true, scaling, subject, points: Vec::new() };
         if !restart {
             take_earlier_points(&mut sweep, &json, &csv).context(

@@ -80,8 +80,8 @@ fn parts(line: Vec<OsString>, ranks: Option<u32>) -> Result<Vec<Part>> {
 }
 
 pub fn ranks_from(word: &OsString) -> Result<u32> {
-    let ranks = word.to_str().and_then(|word| word.parse::<i32>().ok()).filter(|&ranks| ranks > 0);
-    Ok(ranks.with_context(|| format!("'{}' is not a number of ranks", word.display()))? as u32)
+    let ranks = throng_base::units::parse_positive(&word.to_string_lossy());
+    ranks.with_context(|| format!("'{}' is not a number of ranks", word.display()))
 }
 
 /// Replaces this process by the run.
@@ -104,6 +104,7 @@ pub fn start(parts: Vec<Part>, Settings { mut simulation, mut launch }: Settings
         shared.push((handover::PROGRAMS.into(), list.into()));
     }
     let prepare = |mut part: Part| {
+        simulation.options.check_files(&part.line)?;
         part.variables.extend(shared.iter().cloned());
         part.locate()?.under_throng(&simulation)
     };

@@ -98,9 +98,20 @@ impl Parameters for Options {
         Ok((Dragonfly { topology, routing, traffic, load, buffer, packet_time, latencies }, self.end))
     }
 
-    fn least_bytes(Dragonfly { topology, .. }: &Dragonfly) -> f64 {
-        let port_bytes = 16.0 * f64::from(topology.routers()) * f64::from(topology.ports());
-        port_bytes + 128.0 * f64::from(topology.terminals())
+    /// Most of it is the packets and credits on their way, whose number Little's law gives.
+    fn least_bytes(net: &Dragonfly, end: Time) -> f64 {
+        const BYTES_OF_AN_EVENT: f64 = 56.0;
+        let hop = |link| net.packet_time + net.latency(link);
+        let beyond_the_router = match net.traffic {
+            Traffic::NearestNeighbour => Time::ZERO,
+            _ => hop(Link::Local) * 2 + hop(Link::Global),
+        };
+        let journey = (hop(Link::Terminal) * 2 + beyond_the_router).min(end);
+        // Minimal routing to the next group saturates its one link at once.
+        let load = if net.traffic == Traffic::NextGroup { 0.0 } else { net.load.min(0.5) };
+        let packets = (load * journey.seconds() / net.packet_time.seconds()).min(net.buffer.into());
+        let port_bytes = 16.0 * f64::from(net.topology.routers()) * f64::from(net.topology.ports());
+        port_bytes + (128.0 + 2.0 * packets * BYTES_OF_AN_EVENT) * f64::from(net.topology.terminals())
     }
 
     fn figures(totals: &Totals) -> Vec<(&'static str, f64)> {

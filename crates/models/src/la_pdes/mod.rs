@@ -108,8 +108,13 @@ impl LaPdes {
         let active = ((self.cache_friendliness * entity.list.len() as f64) as usize).max(1);
         let Some(elements) = entity.list.get(..active) else { return };
         let operations = drawn.round() as usize;
-        let terms = elements.iter().cycle().take(operations).map(|element| element * random.uniform());
-        entity.progress.sum += terms.sum::<f64>();
+        // As in the paper, each element has all its operations before the next is read.
+        let (each, with_one_more) = (operations / active, operations % active);
+        let mut sum = 0.0;
+        for (index, element) in elements.iter().take(operations).enumerate() {
+            (0..each + usize::from(index < with_one_more)).for_each(|_| sum += element * random.uniform());
+        }
+        entity.progress.sum += sum;
         entity.progress.operations += operations as u64;
     }
 }

@@ -67,7 +67,7 @@ pub struct Options {
     /// Standard deviation of that number, as a fraction of its mean [default: 0]
     #[arg(long, value_name = "F", value_parser = fraction)]
     pub ops_sigma: Option<f64>,
-    /// Fraction of its list that an entity reads [default: 0.5]
+    /// Fraction of its list over which an entity spreads its operations; 0 is one element [default: 0.5]
     #[arg(long, value_name = "F", value_parser = fraction)]
     pub cache_friendliness: Option<f64>,
 }
@@ -144,7 +144,7 @@ impl Parameters for Options {
         Ok((model, end))
     }
 
-    fn least_bytes(model: &LaPdes) -> f64 {
+    fn least_bytes(model: &LaPdes, _: Time) -> f64 {
         let queued = f64::from(model.q_avg.min(model.s_ent));
         f64::from(model.n_ent) * (120.0 + 8.0 * f64::from(model.m_ent) + 32.0 * queued)
     }

@@ -1,6 +1,7 @@
 //! Predicts a parallel simulation's run from the profile of a sequential one, after PDES² (Perumalla,
 //! Fujimoto, Thakare, Pande and others, 2005).
 
+mod owners;
 mod partition;
 mod replay;
 mod results;
@@ -17,13 +18,13 @@ use std::time::Instant;
 use anyhow::Result;
 use rustc_hash::FxHashMap;
 use throng_machine::{Description, Machine};
-use throng_pdes::profile::Profile;
+pub use throng_pdes::profile::Profile;
 
 pub use partition::Partition;
 use replay::{Account, Replay};
-pub use results::{Prediction, Report};
+pub use results::{Prediction, Report, event_types};
 pub use scheme::{Bound, Conservative, Pep, Scheme, Window};
-pub use stored::read_profile;
+pub use stored::{parse_profile, read_profile};
 pub use times::{HostTime, ModelTime, PredictedTime};
 use traffic::Traffic;
 use workload::Workload;
@@ -51,14 +52,14 @@ impl<'a> Study<'a> {
         let only = predictions.first().filter(|_| predictions.len() == 1);
         Ok(Report {
             format: results::FORMAT,
-            model: &self.profile.model,
-            scheme: self.scheme.name(),
-            partition: self.partition.name(),
+            model: self.profile.model.clone(),
+            scheme: self.scheme.name().into(),
+            partition: self.partition.name().into(),
             lookahead: self.lookahead,
             predicted_seconds: only.map(|only| only.predicted_seconds),
             events: only.map(|only| only.events),
             predictions,
-            profile: self.profile,
+            profile: Some(self.profile),
         })
     }
 

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use throng_base::text;
 use throng_pdes::profile::Profile;
 
 /// As in the engine's own cyclic mapping.
 const CYCLIC_PIECES_PER_CPU: u64 = 256;
-const LARGEST_FILE: u64 = 1 << 30;
+const LARGEST_FILE: u64 = 256 << 20;
 
 /// The copies of the profiled model stand in one row, which is cut into equal pieces.
 pub enum Partition {
@@ -48,20 +48,7 @@ impl Partition {
             _ => {}
         }
         let text = text::read(name, LARGEST_FILE).context("--partition is block, cyclic or a file")?;
-        let mut owners = Vec::new();
-        for (line, number) in text.lines().zip(1..) {
-            let word = line.split('#').next().unwrap_or_default().trim();
-            match word.parse() {
-                Ok(cpu) => owners.push(cpu),
-                Err(_) if word.is_empty() => {}
-                Err(_) => bail!(
-                    "{}, line {number}: `{}` is not a CPU's number",
-                    name.display(),
-                    text::excerpt(word)
-                ),
-            }
-        }
-        ensure!(!owners.is_empty(), "{} names no CPU", name.display());
+        let owners = super::owners::read(&text).map_err(|cause| anyhow!("{}{cause}", name.display()))?;
         Ok(Partition::Given(name.display().to_string(), owners))
     }
 

@@ -1,18 +1,24 @@
 //! What a prediction says, as JSON and as tables.
 
-use serde::Serialize;
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
 use throng_base::units::rounded_size;
 use throng_pdes::profile::Profile;
-use throng_report::table::{Align, Table, count, percent, printable, seconds};
+use throng_report::document::{Efficiency, Spread};
+use throng_report::machine::Machine;
+use throng_report::stored::Stored;
+use throng_report::table::{Align, Table, count, counted, percent, printable, seconds};
+use throng_report::verdict::{GOOD, Verdict};
 
 use super::times::{HostTime, ModelTime, PredictedTime};
+use crate::name_and_parameters;
 
 pub const FORMAT: u32 = 1;
 /// More CPUs than this are not listed one by one in text.
 const LISTED_CPUS: usize = 16;
 
 /// The prediction for one number of CPUs.
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Prediction {
     pub cpus: u32,
     pub copies: u32,
@@ -37,12 +43,12 @@ pub struct Prediction {
     pub cpu_blocked_seconds: Vec<PredictedTime>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Report<'a> {
     pub format: u32,
-    pub model: &'a str,
-    pub scheme: &'static str,
-    pub partition: &'a str,
+    pub model: String,
+    pub scheme: String,
+    pub partition: String,
     pub lookahead: ModelTime,
     /// If there is just one prediction, its headline figures again.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -50,13 +56,74 @@ pub struct Report<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub events: Option<u64>,
     pub predictions: Vec<Prediction>,
+    /// A stored report does not have it.
     #[serde(skip)]
-    pub profile: &'a Profile,
+    pub profile: Option<&'a Profile>,
 }
 
 impl Report<'_> {
+    pub fn decode(file: &Stored) -> Result<Report<'static>> {
+        file.decode(FORMAT, |report: &Report| {
+            ensure!(!report.predictions.is_empty(), "it has no predictions");
+            report.predictions.iter().try_for_each(|run| {
+                let cpus = [run.cpu_events.len(), run.cpu_blocked_seconds.len()];
+                ensure!(
+                    run.cpus > 0 && cpus == [run.cpus as usize; 2],
+                    "a prediction lacks some of its CPUs"
+                );
+                ensure!((0.0..1e30).contains(&run.predicted_seconds.0), "`predicted_seconds` is not a time");
+                Ok(())
+            })
+        })
+    }
+
+    pub fn title(&self) -> String {
+        format!("Predicted parallel simulation of {}", name_and_parameters(&self.model).0)
+    }
+
     pub fn headline(&self) -> String {
         format!("{} scheme, {} partition, lookahead {}", self.scheme, self.partition, brief(self.lookahead.0))
+    }
+
+    /// On the largest of the predictions.
+    pub fn verdict(&self) -> Verdict {
+        let mut verdict = Verdict::default();
+        let Some(run) = self.predictions.iter().max_by_key(|run| run.cpus) else { return verdict };
+        let (whole, mean) = (run.predicted_seconds.0, run.computing_seconds.0);
+        let (greatest, sending) = (mean * run.imbalance, run.communicating_seconds.0);
+        let losses = [
+            ("Load imbalance", greatest - mean, "A finer or cyclic --partition, or migration."),
+            ("Communication", sending, "A partition with fewer remote events, or a faster network."),
+            (
+                "Synchronisation",
+                whole - greatest - sending,
+                "More lookahead, more events for each CPU, or --scheme pep.",
+            ),
+        ];
+        let loss = losses.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| mean < GOOD * whole);
+        let (name, time, remedy) =
+            loss.unwrap_or(("Processing events", mean, "Cheaper events, or more CPUs."));
+        let cpus = counted(run.cpus.into(), "CPU");
+        verdict.add(
+            "limit",
+            format!("{name} takes {} of the {} on {cpus}.", percent(time, whole), seconds(whole)),
+        );
+        verdict.add("machine", Machine(&run.machine).in_words());
+        let sample = match run.simulated_windows < run.windows {
+            true => {
+                format!(" It samples {} of {} windows.", count(run.simulated_windows), count(run.windows))
+            }
+            false => String::new(),
+        };
+        verdict.add(
+            "certainty",
+            format!("A statistical replay of one run; real runs have differed by 20%.{sample}"),
+        );
+        verdict.add("would help", remedy);
+        if let Some(efficiency) = Efficiency::of(&Spread { mean, greatest, ..Spread::default() }, whole) {
+            verdict.add("efficiency", efficiency.to_string());
+        }
+        verdict
     }
 
     pub fn table(&self) -> Table {
@@ -87,30 +154,14 @@ impl Report<'_> {
         Table::new(&headings.map(|heading| (heading, Align::Right)), self.predictions.iter().map(row))
     }
 
-    pub fn event_types(&self) -> Table {
-        let columns = [
-            ("event type", Align::Left),
-            ("events", Align::Right),
-            ("wall time", Align::Right),
-            ("creates", Align::Left),
-        ];
-        let rows = self.profile.event_types.iter().map(|kind| {
-            let creates = kind.creates.iter().map(|made| {
-                format!("{} × {} after {}", brief(made.per_event), made.event_type, brief(made.mean_delay))
-            });
-            vec![
-                kind.name.clone(),
-                count(kind.events),
-                seconds(kind.mean_seconds),
-                Vec::from_iter(creates).join(", "),
-            ]
-        });
-        Table::new(&columns, rows)
-    }
-
     pub fn text(&self) -> String {
-        let mut text =
-            format!("{}\n{}\n\n{}", printable(self.model), printable(&self.headline()), self.table());
+        let mut text = format!(
+            "{}: {}\n{}\n{}",
+            printable(&self.title()),
+            printable(&self.headline()),
+            self.verdict(),
+            self.table()
+        );
         if let [only] = &self.predictions[..]
             && only.cpu_events.len() <= LISTED_CPUS
         {
@@ -124,6 +175,27 @@ impl Report<'_> {
         }
         text
     }
+}
+
+pub fn event_types(profile: &Profile) -> Table {
+    let columns = [
+        ("event type", Align::Left),
+        ("events", Align::Right),
+        ("wall time", Align::Right),
+        ("creates", Align::Left),
+    ];
+    let rows = profile.event_types.iter().map(|kind| {
+        let creates = kind.creates.iter().map(|made| {
+            format!("{} × {} after {}", brief(made.per_event), made.event_type, brief(made.mean_delay))
+        });
+        vec![
+            kind.name.clone(),
+            count(kind.events),
+            seconds(kind.mean_seconds),
+            Vec::from_iter(creates).join(", "),
+        ]
+    });
+    Table::new(&columns, rows)
 }
 
 /// Three significant digits.

@@ -38,7 +38,14 @@ fn fields(record: &StringRecord, separator: u8) -> Vec<&str> {
     fields.filter(|field| separator != b' ' || !field.is_empty()).collect()
 }
 
-fn heading(field: &str) -> String {
+/// However a tool writes an empty field.
+pub(super) fn is_blank(field: &str) -> bool {
+    ["", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
+        .iter()
+        .any(|blank| field.eq_ignore_ascii_case(blank))
+}
+
+pub(super) fn heading(field: &str) -> String {
     let lower = field.to_lowercase().replace(['\u{b5}', '\u{3bc}'], "u");
     Vec::from_iter(lower.split(|sign: char| !sign.is_alphanumeric()).filter(|word| !word.is_empty()))
         .join("_")
@@ -79,7 +86,8 @@ impl<'a> Sheet<'a> {
             let is_empty = row.fields.iter().all(|field| field.is_empty());
             let repeats_header =
                 || row.fields.iter().zip(&self.headings).all(|(field, name)| heading(field) == *name);
-            if is_empty || row.fields[0].starts_with('#') || repeats_header() {
+            let is_comment = row.fields[0].starts_with('#') && !is_blank(row.fields[0]);
+            if is_empty || is_comment || repeats_header() {
                 continue;
             }
             row.check_shape()
@@ -113,11 +121,6 @@ impl Row<'_> {
 
     /// `None` for an empty field, however the tool writes one.
     pub fn text(&self, column: usize) -> Option<&str> {
-        let is_blank = |field: &str| {
-            ["", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
-                .iter()
-                .any(|blank| field.eq_ignore_ascii_case(blank))
-        };
         self.fields.get(column).copied().filter(|field| !is_blank(field))
     }
 
@@ -138,7 +141,7 @@ impl Row<'_> {
 }
 
 /// Reads `1 250,5`, `1.250,5` or `1,250.5`. It does not guess whether `1,250` is more than a thousand.
-fn localised(field: &str, has_decimal_commas: bool) -> Option<f64> {
+pub(super) fn localised(field: &str, has_decimal_commas: bool) -> Option<f64> {
     let text = field.replace([' ', '\u{a0}', '\u{202f}', '\'', '’'], "").replace('−', "-");
     let Some(last) = text.rfind(['.', ',']) else { return text.parse().ok() };
     let (whole, mark, rest) = (&text[..last], char::from(text.as_bytes()[last]), &text[last + 1..]);

@@ -11,9 +11,13 @@ const LARGEST_FILE: u64 = 2 << 30;
 const LARGEST_FIGURE: f64 = 1e30;
 
 pub fn read_profile(path: &Path) -> Result<Profile> {
-    let (text, name) = (text::read(path, LARGEST_FILE)?, path.display().to_string());
+    parse_profile(&text::read(path, LARGEST_FILE)?, path)
+}
+
+pub fn parse_profile(text: &str, path: &Path) -> Result<Profile> {
+    let name = path.display().to_string();
     let is_json = text.trim_start().starts_with('{');
-    let profile = if is_json { decode(&text) } else { super::trace::read(&text, &name) };
+    let profile = if is_json { decode(text) } else { super::trace::read(text, &name) };
     profile.and_then(|profile| check(&profile).map(|()| profile)).context(name)
 }
 

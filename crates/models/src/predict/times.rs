@@ -3,12 +3,12 @@
 use std::ops::{Add, AddAssign, Mul, Sub};
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 macro_rules! timeline {
     ($(#[$about:meta])* $name:ident) => {
         $(#[$about])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
         pub struct $name(pub f64);
 
         impl $name {
@@ -66,7 +66,7 @@ timeline! {
 }
 
 /// Wall seconds that the predictor itself took.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct HostTime(pub f64);
 
 impl From<Duration> for HostTime {

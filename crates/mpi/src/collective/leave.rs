@@ -70,7 +70,8 @@ impl Sim {
             true => (last_entry + self.p2p.sched.machine.lookahead(), true),
         };
         collective.inside -= 1;
-        self.observe_dependency(last_rank, &trail, last_entry, exit, expected);
+        let members = collective.contributions.entries.members;
+        self.observe_dependency_of_all(last_rank, &trail, last_entry, exit, expected, members);
         self.advance_to(exit);
         self.close_if_over(pending.collective);
     }

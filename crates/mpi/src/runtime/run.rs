@@ -101,6 +101,9 @@ fn prepare(
 ) -> Result<(Machine, Meter, Recorder), String> {
     let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
     machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
+    if share.instance == 0 {
+        options.check_files(&arguments).map_err(|error| error.to_string())?;
+    }
     let meter = Meter::new(&machine.measuring(), &options.meter, share.ranks, share.count, ledger)?;
     let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
     let recorder = recorder.map_err(|error| error.to_string())?;

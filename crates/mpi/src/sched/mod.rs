@@ -21,6 +21,7 @@ use self::ending::Ending;
 use self::flow_control::Budget;
 pub use self::ids::{LocalRank, WorldRank};
 use self::livelock::Livelock;
+pub use self::observe::Cause;
 use self::placement::Share;
 use self::rank::{Rank, Thread};
 use self::rank_table::RankTable;

@@ -1,5 +1,6 @@
 //! Tells the recorder what ranks do. Nothing here moves a clock.
 
+use serde::{Deserialize, Serialize};
 use throng_base::Time;
 use throng_mpi_types::Call;
 use throng_report::{Dependency, Origin, Recorder, Subject, Trail};
@@ -8,6 +9,14 @@ use super::Scheduler;
 
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
+
+/// Something that a rank did and another may wait for, with the critical path that led to it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Cause {
+    pub rank: WorldRank,
+    pub time: Time,
+    pub trail: Trail,
+}
 
 impl<Mpi, Event> Scheduler<Mpi, Event> {
     #[inline(always)]
@@ -59,12 +68,52 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
         arrival: Time,
         expected: bool,
     ) {
-        // A rank that polls has passed the arrival by the time it notices, but was held up all the same.
-        let (clock, spins) = (self.thread().clock, self.thread().spins);
-        let noticed_late = || spins > 0 && arrival + super::livelock::longest_spin(spins) > clock;
-        let held_up = expected && (arrival > clock || noticed_late());
+        self.observe_dependency_of_all(from, trail, departure, arrival, expected, 1);
+    }
+
+    /// The same for each of the `members` of a collective.
+    #[inline(always)]
+    pub(crate) fn observe_dependency_of_all(
+        &mut self,
+        from: WorldRank,
+        trail: &Trail,
+        departure: Time,
+        arrival: Time,
+        expected: bool,
+        members: u32,
+    ) {
+        let held_up = expected && self.is_held_up_until(arrival);
         let (recorder, subject) = self.observed();
-        recorder.depended(subject, Dependency { from: from.0, trail, departure, arrival, held_up });
+        recorder.depended(subject, Dependency { from: from.0, trail, departure, arrival, held_up }, members);
+    }
+
+    /// A rank that polls has passed the arrival by the time it notices, but was held up all the same.
+    #[inline(always)]
+    pub(crate) fn is_held_up_until(&self, arrival: Time) -> bool {
+        let (clock, spins) = (self.thread().clock, self.thread().spins);
+        arrival > clock || (spins > 0 && arrival + super::livelock::longest_spin(spins) > clock)
+    }
+
+    /// What the running rank does now, unless nobody keeps statistics.
+    pub(crate) fn own_cause(&self) -> Option<Cause> {
+        let cause = Cause { rank: self.world_rank(), time: self.now(), trail: self.rank().trail };
+        self.recorder.is_enabled().then_some(cause)
+    }
+
+    /// The running rank is about to move its clock to `arrival`, or has just noticed it by polling.
+    #[cold]
+    pub(crate) fn observe_cause(&mut self, cause: &Cause, arrival: Time) {
+        if self.is_held_up_until(arrival) {
+            self.observe_dependency(cause.rank, &cause.trail, cause.time, arrival, true);
+        }
+    }
+
+    /// The same, for a rank whose clock has already moved on from `since`.
+    #[cold]
+    pub(crate) fn observe_cause_since(&mut self, since: Time, cause: &Cause, arrival: Time) {
+        let now = std::mem::replace(&mut self.thread_mut().clock, since);
+        self.observe_cause(cause, arrival);
+        self.thread_mut().clock = now;
     }
 
     /// The running rank can do nothing before `until`: a poll has failed, or its receiver is not ready.

@@ -1,10 +1,18 @@
 //! When the schedulers stop for other business.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use throng_base::Time;
 
 use crate::{Settings, Vote};
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Asks a run on any instance to save itself and return early. A signal handler may call this.
+pub fn interrupt() {
+    INTERRUPTED.store(true, Ordering::Relaxed);
+}
 
 /// Why a scheduler returned. It is the same on every instance.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -13,12 +21,13 @@ pub(super) struct Pause {
     pub fault: bool,
     pub checkpoint: bool,
     pub balance: bool,
+    pub interrupted: bool,
 }
 
 impl Pause {
     pub fn from_vote(all: &Vote, end: Time) -> Option<Pause> {
-        let [fault, checkpoint, balance, _] = all.sums.map(|sum| sum > 0);
-        let pause = Pause { finished: all.earliest.time >= end, fault, checkpoint, balance };
+        let [fault, checkpoint, balance, interrupted] = all.sums.map(|sum| sum > 0);
+        let pause = Pause { finished: all.earliest.time >= end, fault, checkpoint, balance, interrupted };
         (pause != Pause::default()).then_some(pause)
     }
 }
@@ -58,11 +67,12 @@ impl Agenda {
     }
 
     pub fn is_due(&self) -> bool {
-        self.checkpoint.is_due() || self.balance.is_due()
+        self.wishes(false) != [0; 4]
     }
 
     /// This instance's part of the vote that [`Pause::from_vote`] reads.
     pub fn wishes(&self, fault: bool) -> [u64; 4] {
-        [fault, self.checkpoint.is_due(), self.balance.is_due(), false].map(u64::from)
+        [fault, self.checkpoint.is_due(), self.balance.is_due(), INTERRUPTED.load(Ordering::Relaxed)]
+            .map(u64::from)
     }
 }

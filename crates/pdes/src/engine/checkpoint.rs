@@ -3,6 +3,8 @@
 //! In order: the magic bytes; the version (4 bytes); the file's length (8 bytes); the header; every LP in
 //! order of position; the pending events; a CRC-32 of all that. Integers are little-endian.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -15,14 +17,15 @@ use crate::{Error, Model};
 const MAGIC: &[u8] = b"throng checkpoint\n";
 const VERSION: u32 = 1;
 
+/// The header of a checkpoint.
 #[derive(Serialize, Deserialize)]
-struct Header {
-    identity: String,
-    lps: u32,
-    seed: u64,
-    committed_events: u64,
+pub struct Saved {
+    pub identity: String,
+    pub lps: u32,
+    pub seed: u64,
+    pub committed_events: u64,
     /// No committed event is at or after this time.
-    reached: Time,
+    pub reached: Time,
 }
 
 /// Collective, on a settled simulation whose committed events all precede `reached`.
@@ -36,7 +39,7 @@ pub(super) fn write<M: Model>(
     let part = part_of(kernel);
     let written = kernel.post.exchange.gather(part).map_or(Ok(()), |parts| {
         let header =
-            Header { identity: kernel.model.identity(), lps: kernel.lps, seed, committed_events, reached };
+            Saved { identity: kernel.model.identity(), lps: kernel.lps, seed, committed_events, reached };
         files::replace(path, &assemble(&header, &kernel.layout.owners, &parts))
     });
     kernel.counts.checkpoints += 1;
@@ -59,7 +62,7 @@ fn part_of<M: Model>(kernel: &Kernel<M>) -> Vec<u8> {
     part
 }
 
-fn assemble(header: &Header, owners: &[u32], parts: &[Vec<u8>]) -> Vec<u8> {
+fn assemble(header: &Saved, owners: &[u32], parts: &[Vec<u8>]) -> Vec<u8> {
     let mut file = [MAGIC, &VERSION.to_le_bytes(), &[0; 8]].concat();
     let length_field = file.len() - 8..file.len();
     append(header, &mut file);
@@ -92,9 +95,9 @@ pub(super) fn restore<M: Model>(
 
 fn deal_out<M: Model>(kernel: &mut Kernel<M>, path: &Path, seed: u64, end: Time) -> Result<(), String> {
     const FOREIGN: &str = "its states or events are not of this model's types";
-    let file = std::fs::read(path).map_err(|error| error.to_string())?;
+    let file = read(path)?;
     let mut body = verified_body(&file)?;
-    let header: Header = take(&mut body).ok_or("its header is damaged")?;
+    let header: Saved = take(&mut body).ok_or("its header is damaged")?;
     header.suits(&kernel.model.identity(), kernel.lps, seed, end)?;
     (kernel.counts.committed, kernel.counts.restored) = (header.committed_events, header.committed_events);
 
@@ -115,25 +118,47 @@ fn deal_out<M: Model>(kernel: &mut Kernel<M>, path: &Path, seed: u64, end: Time)
     Ok(())
 }
 
-fn verified_body(file: &[u8]) -> Result<&[u8], String> {
-    const SHORT: &str = "it is damaged: it ends within its header";
-    let rest = file.strip_prefix(MAGIC).ok_or("it is not a Throng checkpoint")?;
+/// None for a file that is no checkpoint.
+pub fn describe_checkpoint(path: &Path) -> Option<Result<Saved, String>> {
+    let mut magic = [0; MAGIC.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut magic)).ok().filter(|()| magic == MAGIC)?;
+    Some(read(path).and_then(|file| Ok(take(&mut verified_body(&file)?).ok_or("its header is damaged")?)))
+}
+
+const SHORT: &str = "it is damaged: it ends within its header";
+const OPENING: usize = MAGIC.len() + 12;
+
+/// Looks at the start first, so that a huge file of another kind is refused at once.
+fn read(path: &Path) -> Result<Vec<u8>, String> {
+    let (mut file, mut bytes) = (File::open(path).map_err(|error| error.to_string())?, Vec::new());
+    file.by_ref().take(OPENING as u64).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+    let rest = bytes.strip_prefix(MAGIC).ok_or("it is not a Throng checkpoint")?;
     let (version, rest) = rest.split_first_chunk().ok_or(SHORT)?;
-    let (length, rest) = rest.split_first_chunk().ok_or(SHORT)?;
-    let (body, checksum) = rest.split_last_chunk().ok_or(SHORT)?;
-    let (version, length) = (u32::from_le_bytes(*version), u64::from_le_bytes(*length));
+    let (version, length) =
+        (u32::from_le_bytes(*version), u64::from_le_bytes(*rest.first_chunk().ok_or(SHORT)?));
     if version != VERSION {
-        Err(format!("its format is version {version}, and this Throng reads version {VERSION}"))
-    } else if length != file.len() as u64 {
-        Err(format!("it is damaged: it has {} bytes and should have {length}", file.len()))
-    } else if crc32fast::hash(&file[..file.len() - 4]) != u32::from_le_bytes(*checksum) {
-        Err("it is damaged: its checksum is wrong".to_owned())
+        return Err(format!("its format is version {version}, and this Throng reads version {VERSION}"));
+    }
+    let size = match file.metadata() {
+        Ok(found) if found.is_file() && found.len() != length => found.len(),
+        _ => file.read_to_end(&mut bytes).map(|_| bytes.len() as u64).map_err(|error| error.to_string())?,
+    };
+    if size == length {
+        Ok(bytes)
     } else {
-        Ok(body)
+        Err(format!("it is damaged: it has {size} bytes and should have {length}"))
     }
 }
 
-impl Header {
+fn verified_body(file: &[u8]) -> Result<&[u8], String> {
+    let (body, checksum) = file[OPENING..].split_last_chunk().ok_or(SHORT)?;
+    match crc32fast::hash(&file[..file.len() - 4]) == u32::from_le_bytes(*checksum) {
+        true => Ok(body),
+        false => Err("it is damaged: its checksum is wrong".to_owned()),
+    }
+}
+
+impl Saved {
     fn suits(&self, identity: &str, lps: u32, seed: u64, end: Time) -> Result<(), String> {
         if self.identity != identity {
             Err(format!("it was made by `{}`, and this run is `{identity}`", self.identity))

@@ -15,11 +15,14 @@ mod results;
 
 use std::time::Instant;
 
-use throng_base::{Time, files};
+use throng_base::Time;
+use throng_base::files::Uses;
 use throng_transport::Exchange;
 
 use crate::{Error, Mapping, Model, Outcome, Settings, SyncMode};
+pub use agenda::interrupt;
 use agenda::{Agenda, Pause};
+pub use checkpoint::{Saved, describe_checkpoint};
 use conservative::Windows;
 use kernel::Kernel;
 use layout::Layout;
@@ -69,7 +72,7 @@ pub fn run_on<M: Model>(
     let setup = began.elapsed();
     let (agenda, lookahead) = (Agenda::new(end, settings, migrates), kernel.lookahead);
     let mut profiler = settings.profile.as_ref().map(|path| (Profiler::new(kernel.model), path));
-    match sync {
+    let stopped_at = match sync {
         SyncMode::Sequential if let Some((profiler, _)) = &mut profiler => {
             let execute = |kernel: &mut Kernel<M>, key, letter| profiler.execute(kernel, key, letter);
             drive(&mut kernel, Windows::new(Time::NEVER, execute), agenda, settings)
@@ -84,7 +87,7 @@ pub fn run_on<M: Model>(
     }?;
     let wall = began.elapsed() - setup;
     profiler.map_or(Ok(()), |(profiler, path)| profiler.write(&kernel, path))?;
-    Ok(results::gather(&mut kernel, sync, setup, wall))
+    Ok(results::gather(&mut kernel, sync, setup, wall, stopped_at))
 }
 
 fn lay_out<M: Model>(
@@ -102,9 +105,8 @@ fn lay_out<M: Model>(
 }
 
 fn set_up<M: Model>(kernel: &mut Kernel<M>, end: Time, settings: &Settings) -> Result<(), Error> {
-    let mut outputs = settings.checkpoint.iter().chain(&settings.profile).filter(|_| kernel.instance == 0);
-    let writable = outputs.try_for_each(|path| files::check_writable(path));
-    kernel.post.agree(writable.map_err(|error| Error::Usage(error.to_string())))?;
+    let writable = if kernel.instance == 0 { settings.check_files(Uses::default()) } else { Ok(()) };
+    kernel.post.agree(writable)?;
     if let Some(path) = &settings.restart {
         return checkpoint::restore(kernel, path, settings.seed, end);
     }
@@ -113,26 +115,28 @@ fn set_up<M: Model>(kernel: &mut Kernel<M>, end: Time, settings: &Settings) -> R
     kernel.agree_on_faults()
 }
 
+/// Gives the time reached, if the run was interrupted.
 fn drive<M: Model>(
     kernel: &mut Kernel<M>,
     mut scheduler: impl Scheduler<M>,
     mut agenda: Agenda,
     settings: &Settings,
-) -> Result<(), Error> {
+) -> Result<Option<Time>, Error> {
     loop {
         let pause = scheduler.advance(kernel, &agenda);
-        let owners = if pause.balance && !pause.finished { migration::propose(kernel) } else { None };
-        let saves = settings.checkpoint.as_ref().filter(|_| pause.checkpoint || pause.finished);
-        if pause.finished || pause.fault || owners.is_some() || saves.is_some() {
+        let ends = pause.finished || pause.interrupted;
+        let owners = if pause.balance && !ends { migration::propose(kernel) } else { None };
+        let saves = settings.checkpoint.as_ref().filter(|_| pause.checkpoint || ends);
+        if ends || pause.fault || owners.is_some() || saves.is_some() {
             let reached = scheduler.settle(kernel).min(agenda.end);
             kernel.agree_on_faults()?;
             if let Some(path) = saves {
                 checkpoint::write(kernel, path, settings.seed, reached)?;
                 agenda.checkpoint.restart();
             }
-        }
-        if pause.finished {
-            return Ok(());
+            if ends {
+                return Ok((!pause.finished).then_some(reached));
+            }
         }
         if let Some(owners) = owners {
             migration::carry_out(kernel, owners);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use throng_base::Time;
 
 use super::kernel::{Counts, Kernel};
 use super::post::append;
@@ -36,6 +37,7 @@ pub(super) fn gather<M: Model>(
     sync: SyncMode,
     setup: Duration,
     wall: Duration,
+    interrupted_at: Option<Time>,
 ) -> Outcome {
     let mut mine = Share { counts: kernel.counts, hash: 0, totals: Totals::default(), setup, wall };
     let mut bytes = Vec::new();
@@ -57,6 +59,7 @@ pub(super) fn gather<M: Model>(
     let wall_seconds = longest(|share| share.wall);
     Outcome {
         instance: kernel.instance,
+        interrupted_at,
         sync,
         instances: shares.len() as u32,
         lps: kernel.lps,

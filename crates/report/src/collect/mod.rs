@@ -1,5 +1,10 @@
 //! Accumulators of bounded size. They hold integers, so merging them in any order gives the same figures.
 
+pub mod archive;
+mod callers;
+pub mod located;
+mod naming;
+pub mod path;
 pub mod sites;
 pub mod spread;
 pub mod timeline;

@@ -1,37 +1,37 @@
 //! Totals for each place in the program that calls MPI.
 
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
-use std::hash::BuildHasher;
-
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use throng_base::Time;
 
-use super::Total;
-use super::trail::{Mark, Trail};
+use super::callers::{self, Stack};
+use super::located::Located;
+use super::trail::Mark;
+use super::{Total, naming};
 use crate::document::{self, Activity};
 
 const RECENT: usize = 256;
-const MOST_LISTED: usize = 100;
 
 /// The spans of one kind at one site, over all ranks.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Spans {
-    total: Total,
+    pub total: Total,
     /// The longest span above the inverted rank, so that the lowest rank wins a tie.
     longest: u128,
 }
 
 impl Spans {
+    /// Says whether the span is the longest so far.
     #[inline]
-    pub fn add(&mut self, rank: u32, span: Time) {
+    pub fn add(&mut self, rank: u32, span: Time) -> bool {
         self.total.add(span);
         let candidate = u128::from(span.picos()) << 64 | u128::from(!rank);
         if candidate > self.longest {
             std::hint::cold_path();
             self.longest = candidate;
+            return true;
         }
+        false
     }
 
     fn merge(&mut self, other: Spans) {
@@ -39,7 +39,7 @@ impl Spans {
         self.longest = self.longest.max(other.longest);
     }
 
-    fn longest(&self) -> Option<document::RankValue> {
+    pub fn longest(&self) -> Option<document::RankValue> {
         let span = Time::from_picos((self.longest >> 64) as u64);
         (span > Time::ZERO)
             .then(|| document::RankValue { rank: !(self.longest as u32), value: span.seconds() })
@@ -57,6 +57,7 @@ pub struct Site {
     /// One of Throng's own calls, whose time stands for computation.
     pub models_computation: bool,
     mark: Mark,
+    caller: Caller,
 }
 
 impl Site {
@@ -65,14 +66,14 @@ impl Site {
         self.mark << 1 | activity as Mark
     }
 
-    fn spans(&self, activity: Activity) -> &Spans {
+    pub fn spans(&self, activity: Activity) -> &Spans {
         match activity {
             Activity::Computation => &self.before,
             Activity::Communication => &self.inside,
         }
     }
 
-    fn merge(&mut self, other: &Site) {
+    pub fn merge(&mut self, other: &Site) {
         self.calls += other.calls;
         self.inside.merge(other.inside);
         self.waiting.merge(other.waiting);
@@ -80,13 +81,13 @@ impl Site {
         self.mark = other.mark;
     }
 
-    fn weight(&self) -> Total {
+    pub fn weight(&self) -> Total {
         let mut weight = self.inside.total;
         weight.merge(self.before.total);
         weight
     }
 
-    fn totals(&self) -> document::Totals {
+    pub fn totals(&self) -> document::Totals {
         document::Totals {
             count: self.calls,
             seconds: self.inside.total.seconds(),
@@ -114,41 +115,122 @@ impl Origin {
     }
 }
 
+/// How to get from a site in a thin wrapper to the wrapper's caller.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Caller {
+    /// The site is in no wrapper.
+    #[default]
+    Unwanted,
+    Unknown,
+    /// The wrapper's return address is this far up the [`Stack`].
+    At(u32),
+}
+
+/// A site's call, and the return addresses from MPI outward through any wrappers.
+struct Chain {
+    call: &'static str,
+    addresses: Vec<usize>,
+}
+
 /// This instance's sites, numbered in the order in which they were first seen.
 pub struct Sites {
     sites: Vec<Site>,
-    origins: Vec<Origin>,
+    chains: Vec<Chain>,
     indices: FxHashMap<u64, u32>,
     /// A direct-mapped cache in front of `indices`.
     recent: [(u64, u32); RECENT],
+    /// From a site in a wrapper and the wrapper's return address.
+    callers: FxHashMap<(u32, usize), u32>,
+    stack_page: usize,
 }
 
 impl Sites {
     pub fn new() -> Sites {
-        let recent = [(u64::MAX, 0); RECENT];
-        Sites { sites: Vec::new(), origins: Vec::new(), indices: FxHashMap::default(), recent }
+        Sites {
+            sites: Vec::new(),
+            chains: Vec::new(),
+            indices: FxHashMap::default(),
+            recent: [(u64::MAX, 0); RECENT],
+            callers: FxHashMap::default(),
+            stack_page: 0,
+        }
     }
 
+    /// On the stack of the rank that makes the call.
     #[inline(always)]
     pub fn find(&mut self, origin: Origin) -> (u32, &mut Site) {
         let (held, index) = self.recent[origin.return_address % RECENT];
         let Origin { return_address, id, name } = origin;
-        let index = if held == origin.key() { index } else { self.find_slowly(return_address, id, name) };
+        let mut index = if held == origin.key() { index } else { self.find_slowly(return_address, id, name) };
+        if self.get(index).caller != Caller::Unwanted {
+            index = self.find_caller(index);
+        }
         (index, self.get(index))
     }
 
     /// Takes the origin in registers, so that the fast path need not store it.
     #[cold]
     fn find_slowly(&mut self, return_address: usize, id: u16, name: &'static str) -> u32 {
-        let origin = Origin { return_address, id, name };
-        let index = *self.indices.entry(origin.key()).or_insert_with(|| {
-            let models_computation = name.starts_with("throng_");
-            self.sites.push(Site { mark: mark_of(return_address), models_computation, ..Site::default() });
-            self.origins.push(origin);
-            self.sites.len() as u32 - 1
-        });
-        self.recent[return_address % RECENT] = (origin.key(), index);
+        let key = Origin { return_address, id, name }.key();
+        let known = self.indices.get(&key).copied();
+        let index =
+            known.unwrap_or_else(|| self.add(Chain { call: name, addresses: vec![return_address] }, 0));
+        self.indices.insert(key, index);
+        self.recent[return_address % RECENT] = (key, index);
         index
+    }
+
+    fn add(&mut self, chain: Chain, wrapper: Mark) -> u32 {
+        let depth = chain.addresses.len() - 1;
+        let address = chain.addresses[depth];
+        let is_thin = address != 0 && callers::is_thin(address, depth);
+        self.sites.push(Site {
+            mark: naming::mark_of(address, wrapper),
+            models_computation: chain.call.starts_with("throng_"),
+            caller: if is_thin { Caller::Unknown } else { Caller::Unwanted },
+            ..Site::default()
+        });
+        self.chains.push(chain);
+        self.sites.len() as u32 - 1
+    }
+
+    #[inline(never)]
+    fn find_caller(&mut self, mut index: u32) -> u32 {
+        let mut page = self.stack_page;
+        let mut stack = Stack::here(&mut page);
+        loop {
+            let address = match self.get(index).caller {
+                Caller::Unwanted => break,
+                Caller::Unknown => None,
+                Caller::At(distance) => stack.word(distance),
+            };
+            let known = address.and_then(|address| self.callers.get(&(index, address)).copied());
+            index = known.unwrap_or_else(|| self.unwind(index, &mut stack));
+        }
+        self.stack_page = page;
+        index
+    }
+
+    /// Gives the site of the caller, or else makes this one final.
+    #[cold]
+    fn unwind(&mut self, index: u32, stack: &mut Stack) -> u32 {
+        let Chain { call, addresses } = &self.chains[index as usize];
+        let Site { caller, mark, .. } = self.sites[index as usize];
+        let found =
+            stack.unwind(addresses[0], addresses.len() - 1).filter(|(frame, distance)| match caller {
+                Caller::At(known) => known == *distance,
+                _ => !naming::is_in_a_runtime(frame.return_address),
+            });
+        let Some((frame, distance)) = found else {
+            self.get(index).caller = Caller::Unwanted;
+            return index;
+        };
+        let chain = Chain { call, addresses: [addresses, &[frame.return_address][..]].concat() };
+        self.get(index).caller = Caller::At(distance);
+        let key = (index, frame.return_address);
+        let outer = self.callers.get(&key).copied().unwrap_or_else(|| self.add(chain, mark));
+        self.callers.insert(key, outer);
+        outer
     }
 
     #[inline(always)]
@@ -156,100 +238,22 @@ impl Sites {
         &mut self.sites[index as usize]
     }
 
+    /// The ranks that have the longest span at some site.
+    pub fn record_holders(&self) -> impl Iterator<Item = u32> {
+        let records = self.sites.iter().flat_map(|site| [site.before.longest(), site.inside.longest()]);
+        records.flatten().map(|record| record.rank)
+    }
+
     /// Reads the program's debug information.
     pub fn places(&self) -> Vec<document::Place> {
-        let place = |origin: &Origin| {
-            let throng_process::Place { module, offset, function, file, line } = match origin.return_address {
-                0 => throng_process::Place::default(),
-                address => throng_process::locate(address),
-            };
-            document::Place { call: origin.name.into(), module, offset, function, file, line }
-        };
-        self.origins.iter().map(place).collect()
+        self.chains.iter().map(|chain| naming::place_of(chain.call, &chain.addresses)).collect()
     }
 
     pub fn located(&self, places: &[document::Place]) -> Located {
-        let mut located = Located::default();
-        for (place, site) in places.iter().zip(&self.sites) {
-            located.0.entry(place.clone()).or_default().merge(site);
-        }
-        located
-    }
-}
-
-fn module_of(address: usize) -> (String, u64) {
-    // SAFETY: `dladdr` takes any address, and on success names a loaded object by a C string.
-    unsafe {
-        let mut found: libc::Dl_info = std::mem::zeroed();
-        if libc::dladdr(address as *const _, &mut found) == 0 || found.dli_fname.is_null() {
-            return (String::new(), address as u64);
-        }
-        let name = std::ffi::CStr::from_ptr(found.dli_fname).to_string_lossy();
-        (name.rsplit('/').next().unwrap_or_default().into(), (address - found.dli_fbase as usize) as u64)
-    }
-}
-
-/// Instances load the program at different addresses, so a mark comes from the offset in its module.
-/// Calls lie at least five bytes apart, which keeps marks distinct over 160 kB of code.
-fn mark_of(address: usize) -> Mark {
-    let (module, offset) = module_of(address);
-    1 + (FxBuildHasher.hash_one(module).wrapping_add(offset / 5) % u64::from(Mark::MAX >> 1)) as Mark
-}
-
-/// Sites by their place in the program, which means the same on every instance.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Located(BTreeMap<document::Place, Site>);
-
-impl Located {
-    pub fn merge(&mut self, other: Located) {
-        other.0.into_iter().for_each(|(place, site)| self.0.entry(place).or_default().merge(&site));
-    }
-
-    pub fn calls(&self) -> Vec<document::Call> {
-        let mut by_name = BTreeMap::<&str, Site>::new();
-        for (place, site) in self.0.iter().filter(|(_, site)| site.calls > 0) {
-            by_name.entry(&place.call).or_default().merge(site);
-        }
-        let mut calls: Vec<_> = by_name.into_iter().collect();
-        calls.sort_by_key(|(_, site)| Reverse(site.inside.total));
-        calls
-            .into_iter()
-            .map(|(name, site)| document::Call { call: name.into(), totals: site.totals() })
-            .collect()
-    }
-
-    /// The costliest sites, and how many others there are.
-    pub fn costliest(&self) -> (Vec<document::Site>, u64) {
-        let mut sites: Vec<_> = self.0.iter().collect();
-        sites.sort_by_key(|(_, site)| Reverse(site.weight()));
-        let listed = sites.iter().take(MOST_LISTED).map(|&(place, site)| document::Site {
-            place: place.clone(),
-            totals: site.totals(),
-            computation_seconds: site.before.total.seconds(),
-            longest_computation: site.before.longest(),
-        });
-        (listed.collect(), sites.len().saturating_sub(MOST_LISTED) as u64)
-    }
-
-    /// Puts names to the trail of `last_rank`, which ended the run at `end`.
-    pub fn critical_path(&self, trail: &Trail, last_rank: u32, end: Time) -> document::CriticalPath {
-        let mut heaviest: Vec<_> = trail.heaviest().collect();
-        heaviest.sort_by_key(|&(mark, span)| (Reverse(span), mark));
-        let steps: Vec<_> = heaviest.into_iter().filter_map(|(mark, span)| self.step(mark, span)).collect();
-        document::CriticalPath {
-            last_rank,
-            other_seconds: (end.seconds() - steps.iter().map(|step| step.seconds).sum::<f64>()).max(0.0),
-            excess_seconds: trail.excess().seconds(),
-            steps,
-        }
-    }
-
-    fn step(&self, mark: Mark, span: Time) -> Option<document::Step> {
-        let activity = if mark & 1 == 0 { Activity::Computation } else { Activity::Communication };
-        // Should two sites share a mark, the costlier is the one that was heavy enough to stay in a trail.
-        let sharing = self.0.iter().filter(|(_, site)| site.mark(activity) == mark);
-        let (place, site) = sharing.max_by_key(|(_, site)| site.spans(activity).total)?;
-        let longest = site.spans(activity).longest();
-        Some(document::Step { activity, place: place.clone(), seconds: span.seconds(), longest })
+        let used = places
+            .iter()
+            .zip(&self.sites)
+            .filter(|(_, site)| site.calls > 0 || site.weight() > Total::default());
+        used.map(|(place, site)| (place.clone(), *site)).collect()
     }
 }

@@ -24,15 +24,22 @@ impl Default for Spread {
 }
 
 impl Spread {
+    /// Says whether the rank is among the worst so far.
     #[inline]
-    pub fn add(&mut self, rank: u32, value: u64) {
+    pub fn add(&mut self, rank: u32, value: u64) -> bool {
         self.ranks += 1;
         self.sum += u128::from(value);
         self.least = self.least.min(value);
         let entry = (Reverse(value), rank);
-        if self.worst.get(WORST_KEPT - 1).is_none_or(|&mildest| entry < mildest) {
+        let is_among_worst = self.worst.get(WORST_KEPT - 1).is_none_or(|&mildest| entry < mildest);
+        if is_among_worst {
             self.admit(entry);
         }
+        is_among_worst
+    }
+
+    pub fn worst_ranks(&self) -> impl Iterator<Item = u32> {
+        self.worst.iter().map(|&(_, rank)| rank)
     }
 
     fn admit(&mut self, entry: (Reverse<u64>, u32)) {
@@ -74,7 +81,7 @@ mod tests {
                 (0..random.u32(1..40)).map(|rank| (rank, random.u64(..8))).collect();
             random.shuffle(&mut values);
             let mut parts = vec![Spread::default(); 3];
-            values.iter().for_each(|&(rank, value)| parts[random.usize(..3)].add(rank, value));
+            values.iter().for_each(|&(rank, value)| _ = parts[random.usize(..3)].add(rank, value));
             let mut whole = Spread::default();
             parts.into_iter().for_each(|part| whole.merge(part));
 
