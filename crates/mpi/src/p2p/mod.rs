@@ -1,6 +1,7 @@
 //! Point-to-point communication, and the requests that every nonblocking operation uses.
 
 mod blocking;
+pub mod causes;
 mod endpoint;
 pub mod matching;
 mod partitioned;
@@ -17,6 +18,7 @@ use rustc_hash::FxHashMap;
 use throng_mpi_types::Address;
 
 pub use self::blocking::Blocked;
+use self::causes::Causes;
 pub use self::endpoint::{Endpoint, Phase};
 use self::matching::{Message, Messages};
 use self::partitioned::Channels;
@@ -43,11 +45,13 @@ pub struct P2p {
     /// Each rank's buffer for buffered sends, and its size.
     pub(crate) attached: FxHashMap<LocalRank, (Address, u64)>,
     channels: Channels,
+    causes: Causes,
 }
 
 impl P2p {
     pub(crate) fn new(sched: Scheduler<Endpoint, Event>) -> P2p {
         P2p {
+            causes: Causes::new(&sched),
             sched,
             messages: Messages::default(),
             requests: Requests::default(),

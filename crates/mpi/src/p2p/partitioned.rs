@@ -17,8 +17,8 @@ use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Operation, Work};
 use crate::p2p::route::Route;
 use crate::p2p::service::{Service, ServiceMessage};
-use crate::sched::LocalRank;
 use crate::sched::WorldRank;
+use crate::sched::{Cause, LocalRank};
 use crate::slab::Key;
 
 /// A pair of requests has one number; with an end's rank it finds that end.
@@ -64,6 +64,8 @@ struct Round {
     arrived: Vec<Time>,
     count: u32,
     last: Time,
+    /// Of the last part.
+    cause: Option<Cause>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -72,6 +74,7 @@ struct Part {
     round: u64,
     index: u32,
     parts: u32,
+    cause: Option<Cause>,
 }
 
 impl Round {
@@ -204,6 +207,7 @@ impl P2p {
     }
 
     fn send_partition(&mut self, key: ChannelKey, request: RequestSlot, partition: i32) -> MpiResult<()> {
+        let cause = self.own_cause();
         let sender = self.channels.senders.get_mut(&key);
         let sender =
             sender.ok_or_else(|| mpi_error!(Request, "invalid request: it is not a partitioned send"))?;
@@ -216,6 +220,7 @@ impl P2p {
             round: sender.round,
             index: partition as u32,
             parts: sender.ready.len() as u32,
+            cause,
         };
         let (data, route, last) =
             (sender.buffer.part(part.index, part.parts), sender.route, sender.unready == 0);
@@ -245,15 +250,17 @@ impl P2p {
         round.data[data.len() * part.index as usize..][..data.len()].copy_from_slice(data);
         round.arrived.resize(part.parts as usize, Time::NEVER);
         round.arrived[part.index as usize] = message.time;
-        (round.count, round.last) = (round.count + 1, message.time);
+        (round.count, round.last, round.cause) = (round.count + 1, message.time, part.cause);
         self.complete_if_whole(key);
     }
 
     fn complete_if_whole(&mut self, key: ChannelKey) {
         let receiver = self.channels.receivers.entry(key).or_default();
-        if let Some(done) = receiver.rounds.front().filter(|round| round.is_whole()).map(|round| round.last)
+        if let Some(&Round { last: done, cause, .. }) =
+            receiver.rounds.front().filter(|round| round.is_whole())
             && let Some(request) = receiver.open.take()
         {
+            cause.into_iter().for_each(|cause| self.note_cause(request, cause));
             self.complete_request(request, done);
         }
     }

@@ -150,10 +150,10 @@ impl P2p {
     pub(crate) fn new_receive(&mut self, comm: CommId, pattern: Pattern, buffer: Buffer) -> RequestSlot {
         let rank = self.rank_mut();
         let (order, posted) = (rank.next_sequence(), rank.thread.clock);
-        self.new_request(
-            comm,
-            Work::Receive(Receive { pattern, buffer, order, posted, message: MessageSlot::NONE }),
-        )
+        let receive = Receive { pattern, buffer, order, posted, message: MessageSlot::NONE };
+        let slot = self.new_request(comm, Work::Receive(receive));
+        self.note_post(slot);
+        slot
     }
 
     /// Posts a receive for the running rank. No pattern is the null process.

@@ -4,6 +4,7 @@
 //! virtual-time order, and answers. An origin knows only the targets that it has touched in this epoch,
 //! and a target resolves its own displacements, so a window costs a rank the same at any size.
 
+mod causes;
 mod exposed;
 mod locks;
 mod origin;
@@ -47,6 +48,7 @@ pub struct Window {
     pub exposure: Option<RequestSlot>,
     /// When an order last changed this rank's memory.
     pub last_written: Time,
+    causes: Option<Box<causes::Causes>>,
 
     pub name: Box<str>,
     pub hints: Option<Box<Info>>,
@@ -80,6 +82,7 @@ impl Sim {
             locks: Default::default(),
             exposure: None,
             last_written: Time::ZERO,
+            causes: None,
 
             name: Box::default(),
             hints,

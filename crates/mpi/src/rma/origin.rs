@@ -5,8 +5,9 @@ use throng_base::Time;
 use throng_mpi_types::{CommId, ErrorTarget, MpiError, MpiResult, Status, WinId, mpi_error};
 use throng_process::Memory;
 
+use super::causes::Provenance;
 use super::protocol::{Answer, Order, decode, encode};
-use super::{Action, Hold};
+use super::{Action, Hold, Window};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::group::Group;
@@ -181,8 +182,13 @@ impl Sim {
         traffic.last_arrival = traffic.last_arrival.max(arrival);
         let time = traffic.last_arrival;
 
+        let (cause, causes) = (self.own_cause(), &mut self.window(win)?.causes);
+        let provenance = cause.map(|cause| Provenance::of((&action, target, bytes), cause, time, causes));
         let ticket = self.rma.unanswered.insert(Ticket { win, target, outcome });
-        let mut payload = encode(&Order { context, ticket, action }, bytes as usize);
+        let mut payload = encode(
+            &Order { context, ticket, action, provenance: provenance.unwrap_or_default() },
+            bytes as usize,
+        );
         data.iter().for_each(|buffer| buffer.pack(&mut payload));
         let sent = now + self.machine.message(from.0, to.0, bytes).send_overhead;
         self.advance_to(sent);
@@ -195,12 +201,15 @@ impl Sim {
     }
 
     pub(crate) fn serve_rma_answer(&mut self, message: &ServiceMessage) {
-        let (Answer { ticket, refusal }, data) = decode(&message.payload);
+        let (Answer { ticket, refusal, cause }, data) = decode(&message.payload);
         let Ticket { win, target, outcome } = self.rma.unanswered.remove(ticket);
         if let Some(result) = outcome.result.as_ref().filter(|_| self.thread().state != State::Done) {
             result.unpack(Memory::of(self.current.0), data);
         }
-        let origin = &mut self.window(win).expect("a window outlives its orders").origin;
+        let Window { origin, causes, .. } = self.window(win).expect("a window outlives its orders");
+        if let Some(cause) = cause {
+            causes.get_or_insert_default().answered = Some((cause, message.time));
+        }
         if let Some(cause) = refusal {
             origin
                 .failure
@@ -232,13 +241,19 @@ impl Cx {
         completion: Completion,
     ) -> MpiResult<()> {
         let Tally { unanswered, latest_answer } = self.window(win)?.origin.tally(target, completion);
-        let mut waited = Ok(());
+        let (entered, mut waited) = (self.now(), Ok(()));
         if unanswered > 0 {
             let request = self.rma_request(win, target);
             self.window(win)?.origin.waiter = Some(Waiter { request, target, completion, unanswered });
             waited = self.wait(request).map(drop);
         }
         self.advance_to(latest_answer);
+        let now = self.now();
+        let answered =
+            self.window(win)?.causes.as_mut().and_then(|it| it.answered.take_if(|(_, time)| *time <= now));
+        if let Some((cause, time)) = answered {
+            self.observe_cause_since(entered, &cause, time);
+        }
         let origin = &mut self.window(win)?.origin;
         origin.active = false;
         match (completion, target) {
@@ -264,6 +279,9 @@ impl Cx {
     pub fn poll_window(&mut self, win: WinId) -> MpiResult<()> {
         self.catch_up();
         let written = self.window(win)?.last_written;
+        if let Some((cause, time)) = self.window(win)?.causes.as_mut().and_then(|it| it.unseen_write()) {
+            self.observe_cause(&cause, time);
+        }
         self.advance_to(written);
         self.poll_failed();
         // Another instance may have stored to a shared window.

@@ -6,6 +6,8 @@ use throng_datatype::Typemap;
 use throng_mpi_types::{BuiltinOp, Predefined};
 
 use super::Hold;
+use super::causes::Provenance;
+use crate::sched::Cause;
 
 /// Some of a window's bytes, as the origin names them.
 #[derive(Serialize, Deserialize)]
@@ -38,6 +40,7 @@ pub struct Order {
     /// Comes back in the answer.
     pub ticket: u32,
     pub action: Action,
+    pub provenance: Provenance,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,11 +48,13 @@ pub struct Answer {
     pub ticket: u32,
     /// Why the place is not in the window.
     pub refusal: Option<String>,
+    /// What the order had to wait for.
+    pub cause: Option<Cause>,
 }
 
 /// With room for `data` more bytes.
 pub fn encode(header: &impl Serialize, data: usize) -> Vec<u8> {
-    const USUAL_HEADER: usize = 48;
+    const USUAL_HEADER: usize = 96;
     postcard::to_extend(header, Vec::with_capacity(USUAL_HEADER + data)).expect("a header serialises")
 }
 

@@ -80,13 +80,14 @@ impl Sim {
         if let Some(backlog) = self.ordered_window(context).locks[0].backlog(message.from) {
             return backlog.push(message);
         }
+        let cause = order.provenance.cause;
         self.carry_out(message.from, order, data, now);
         while let Some((claim, backlog)) =
             self.ordered_window(context).locks.iter_mut().find_map(Lock::grant_next)
         {
             self.answer_order(
                 claim.origin,
-                encode(&Answer { ticket: claim.ticket, refusal: None }, 0),
+                encode(&Answer { ticket: claim.ticket, refusal: None, cause }, 0),
                 0,
                 now,
             );
@@ -100,7 +101,7 @@ impl Sim {
     fn carry_out(
         &mut self,
         origin: WorldRank,
-        Order { context, ticket, action }: Order,
+        Order { context, ticket, action, provenance }: Order,
         data: &[u8],
         now: Time,
     ) {
@@ -112,17 +113,22 @@ impl Sim {
             _ if !data.is_empty() => window.last_written = now,
             _ => {}
         }
-        let mut answer = encode(&Answer { ticket, refusal: None }, 0);
+        let cause = provenance.awaited_write(&action, origin, window.causes.as_deref());
+        let mut answer = encode(&Answer { ticket, refusal: None, cause }, 0);
         let header = answer.len();
         let memory = memory.ok_or_else(|| "it has ended".to_owned());
         match memory.and_then(|memory| access(&window.exposed, memory, &action, data, &mut answer)) {
             Ok(()) => {
+                provenance.note_write(&action, [data, &answer[header..]], now, &mut window.causes);
                 let fetched = answer.len() - header;
                 self.answer_order(origin, answer, fetched as u64, now);
             }
-            Err(cause) => {
-                self.answer_order(origin, encode(&Answer { ticket, refusal: Some(cause) }, 0), 0, now)
-            }
+            Err(cause) => self.answer_order(
+                origin,
+                encode(&Answer { ticket, refusal: Some(cause), cause: None }, 0),
+                0,
+                now,
+            ),
         }
     }
 

@@ -5,6 +5,7 @@ use throng_base::Time;
 use throng_machine::Rendezvous;
 use throng_pdes::EventKey;
 use throng_process::Memory;
+use throng_report::Trail;
 
 use super::{ANY, Envelope, Message, Pattern};
 use crate::p2p::Event;
@@ -13,10 +14,10 @@ use crate::p2p::matching::MessageSlot;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Receipt, Receive, Work};
 use crate::sched::LocalRank;
-use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
 use crate::sched::time_queue::Parked;
 use crate::sched::wire::Record;
+use crate::sched::{Cause, WorldRank};
 use crate::slab::Key;
 
 /// Links are shared by all ranks, so one instance keeps their state.
@@ -31,6 +32,10 @@ pub struct Acknowledgement {
     /// When the receive was ready.
     ready: Time,
     done: Time,
+    /// The receiver, if it was late, and its trail then.
+    late: WorldRank,
+    padding: u32,
+    trail: Trail,
 }
 
 impl P2p {
@@ -54,6 +59,7 @@ impl P2p {
                     envelope,
                     envelope.bytes(payload),
                     self.requests[request].receive().posted,
+                    request,
                 );
                 self.fill(request, envelope, payload);
                 self.complete_request(request, done);
@@ -146,8 +152,12 @@ impl P2p {
     pub(crate) fn pair(&mut self, request: RequestSlot, slot: MessageSlot, not_before: Time) {
         let envelope = self.messages[slot].envelope;
         let bytes = envelope.bytes(&self.messages[slot].payload);
-        let done =
-            self.shake_hands(&envelope, bytes, not_before.max(self.requests[request].receive().posted));
+        let done = self.shake_hands(
+            &envelope,
+            bytes,
+            not_before.max(self.requests[request].receive().posted),
+            request,
+        );
         if self.requests[request].awaited == Awaited::Fully {
             let message = self.remove_message(slot);
             self.fill(request, &envelope, &message.payload);
@@ -182,30 +192,47 @@ impl P2p {
         if envelope.is_eager() {
             return envelope.arrival;
         }
-        self.shake_hands(&envelope.clone(), envelope.bytes(payload), self.now())
+        self.shake_hands(&envelope.clone(), envelope.bytes(payload), self.now(), RequestSlot::NONE)
     }
 
     /// Answers a sender that waits for the match, and gives the time at which the data is all there.
     #[inline(always)]
-    pub(crate) fn shake_hands(&mut self, envelope: &Envelope, bytes: u64, ready: Time) -> Time {
+    pub(crate) fn shake_hands(
+        &mut self,
+        envelope: &Envelope,
+        bytes: u64,
+        ready: Time,
+        receive: RequestSlot,
+    ) -> Time {
         let matched = ready.max(envelope.arrival);
         if envelope.is_eager() {
             return matched;
         }
-        self.answer(envelope, bytes, ready, matched)
+        self.answer(envelope, bytes, ready, matched, receive)
     }
 
     #[inline(never)]
-    fn answer(&mut self, envelope: &Envelope, bytes: u64, ready: Time, matched: Time) -> Time {
+    fn answer(
+        &mut self,
+        envelope: &Envelope,
+        bytes: u64,
+        ready: Time,
+        matched: Time,
+        receive: RequestSlot,
+    ) -> Time {
         let Rendezvous { sender_done, receiver_done } =
             self.sched.machine.rendezvous(envelope.from.0, envelope.to.0, bytes);
         if envelope.waiting_send != RequestSlot::NONE {
             let done = matched + sender_done.max(self.sched.machine.lookahead());
+            let trail = self.trail_of_late_post(envelope, receive, ready);
             self.acknowledge(Acknowledgement {
                 sender: envelope.from,
                 request: envelope.waiting_send,
                 ready,
                 done,
+                late: trail.map_or(WorldRank::NOBODY, |_| envelope.to),
+                padding: 0,
+                trail: trail.unwrap_or_default(),
             });
         }
         matched + receiver_done
@@ -214,6 +241,12 @@ impl P2p {
     pub(crate) fn acknowledge(&mut self, answer: Acknowledgement) {
         if self.sched.share.index_of(answer.sender).is_some() {
             self.sched.livelock.expect(answer.done);
+            if answer.late != WorldRank::NOBODY {
+                self.note_cause(
+                    answer.request,
+                    Cause { rank: answer.late, time: answer.ready, trail: answer.trail },
+                );
+            }
             self.send_matched(answer.request, answer.ready, answer.done);
         } else {
             self.sched.wire.post(

@@ -8,6 +8,7 @@ use super::{Generalized, Receipt, Receive, Request, Send, Work};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::p2p::P2p;
+use crate::p2p::causes::Polling;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::request::RequestSlot;
 use crate::slab::Key;
@@ -81,7 +82,10 @@ impl Cx {
             }
             &mut Work::Send(Send { receive_posted, .. }) => {
                 self.requests.forget(slot);
-                self.observe_wait_until(receive_posted);
+                match self.take_cause(slot) {
+                    Some(cause) => self.observe_cause(&cause, done),
+                    None => self.observe_wait_until(receive_posted),
+                }
                 self.advance_to(done);
                 (Status::of_bytes(0), Ok(()))
             }
@@ -96,8 +100,14 @@ impl Cx {
     #[inline(never)]
     fn finish_other(&mut self, slot: RequestSlot, done: Time) -> Finished {
         let work = self.requests.remove(slot).work;
+        if let Some(cause) = self.take_cause(slot) {
+            self.observe_cause(&cause, done);
+        }
         if let Work::All { parts, .. } = work {
-            let finished: Vec<Finished> = parts.into_iter().map(|part| self.finish(part)).collect();
+            let mut polling = Polling::before(self);
+            let finish = |part| (self.finish(part), polling.resume(self)).0;
+            let finished: Vec<Finished> = parts.into_iter().map(finish).collect();
+            polling.end(self);
             self.advance_to(done);
             let status = finished.first().map_or(Status::of_bytes(0), |first| first.0);
             return (status, finished.into_iter().try_for_each(|part| part.1));

@@ -307,6 +307,7 @@ impl P2p {
 
     fn discard(&mut self, slot: RequestSlot) {
         self.unpack_early(slot);
+        self.take_cause(slot);
         if let Work::All { parts, .. } = self.requests.remove(slot).work {
             parts.into_iter().for_each(|part| self.discard(part));
         }
