@@ -37,7 +37,7 @@ impl Sensitivity {
             return;
         }
         match self.last.replace((sample.core, sample.nanos, nth)) {
-            Some((core, _, then)) if core == sample.core || nth - then > NEAR => {}
+            Some((core, _, then)) if core == sample.core || nth.abs_diff(then) > NEAR => {}
             Some((Core::Quiet, quiet, _)) => self.learn(sample.nanos / quiet),
             Some((_, shared, _)) => self.learn(shared / sample.nanos),
             None => {}
