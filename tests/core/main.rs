@@ -1,6 +1,7 @@
 //! The MPI core from outside: real programs, against real MPICH or a closed form.
 
 mod faults;
+mod polling;
 mod timing;
 mod workloads;
 

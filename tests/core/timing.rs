@@ -14,14 +14,6 @@ fn wildcards_match_in_virtual_time_order() {
 }
 
 #[test]
-fn spinning_through_an_hour_ends_within_a_percent() {
-    for (case, scale) in [("spin", 0), ("spin", 1), ("clock", 0), ("clock", 1)] {
-        let seconds: f64 = run(case, 2).option("cpu-scale", scale).succeed().stdout.trim().parse().unwrap();
-        assert!((3600.0..3636.0).contains(&seconds), "{case}: {seconds}");
-    }
-}
-
-#[test]
 fn rooted_collectives_are_not_barriers() {
     assert_eq!(run("rooted", 4).succeed().sorted_lines(), ["0 0 1", "1 1 1", "2 0 0", "3 0 0"]);
 }

@@ -35,7 +35,7 @@ fn few_ranks(seed: u64) -> u32 {
 
 /// The seed also chooses the network, and whether it has a rendezvous.
 fn agree_with_the_reference(seed: u64, ranks: u32, cancels: Cancels, spreads: &[(u32, &str)]) {
-    let ((latency, bandwidth), rendezvous) = (NETWORKS[seed as usize % 4], seed % 3 != 0);
+    let ((latency, bandwidth), rendezvous) = (NETWORKS[seed as usize % 4], !seed.is_multiple_of(3));
     let network = Network {
         latency: parse_time(latency).unwrap(),
         bandwidth: parse_bandwidth(bandwidth).unwrap(),
@@ -81,13 +81,11 @@ fn one_instance_agrees_with_the_reference() {
 }
 
 #[test]
-#[ignore = "a cancel lets wildcards be decided beyond the rank's clock"]
 fn cancelled_wildcards_agree_with_the_reference() {
     agree_on_one_instance(30, Cancels::Wildcards);
 }
 
 #[test]
-#[ignore = "as for wildcards, and a cancel can let a later message overtake"]
 fn cancels_among_overtaking_messages_agree_with_the_reference() {
     agree_on_one_instance(30, Cancels::Overtaken);
 }

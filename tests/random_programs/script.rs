@@ -15,7 +15,8 @@ pub struct Op {
     pub peer: i32,
     pub tag: i32,
     pub words: i32,
-    /// For a cancel: the position of its receive among the rank's open requests.
+    /// For a cancel: the position of its receive among the rank's open requests. For a loop of probes: after
+    /// how many turns, or nanoseconds, it gives up.
     pub slot: usize,
 }
 
@@ -106,7 +107,7 @@ impl Writer {
     fn push(&mut self, rank: usize, op: Op) {
         if self.random.u32(0..3) == 0 {
             let (name, which) =
-                (self.pick(&["compute", "sleep"]), self.pick(&[50, 500, 1000, 1000, 3000, 20000]));
+                (self.pick(&["compute", "sleep"]), self.pick(&[50, 500, 1000, 1000, 3000, 8000, 20000]));
             self.ops[rank].push(Op { name, which, ..Op::default() });
         }
         self.open[rank] += usize::from(["isend", "issend", "irecv"].contains(&op.name));
@@ -221,8 +222,9 @@ impl Writer {
             let name = self.pick(&["recv", "irecv", "irecv"]);
             let receive = Op { name, which, peer, tag, words: 0, slot: self.open[rank] };
             if timed && self.random.u32(0..3) == 0 {
-                let name = self.pick(&["probe", "iprobe"]);
-                self.push(rank, Op { name, ..receive });
+                let name = self.pick(&["probe", "iprobe", "spin", "timeout"]);
+                let slot = self.pick(&[60, 4500, 15000]);
+                self.push(rank, Op { name, slot, ..receive });
             }
             self.push(rank, receive);
             cancellable.extend((with_cancels && name == "irecv").then_some(receive));
@@ -231,8 +233,10 @@ impl Writer {
                 self.push(rank, Op { name: "cancel", ..receive });
             }
         }
-        let name = self
-            .pick(&["waitall", "waitany", "waitsome", "testany", "testsome"][..if timed { 5 } else { 1 }]);
+        let name = self.pick(
+            &["waitall", "waitany", "waitsome", "testany", "testsome", "testall"]
+                [..if timed { 6 } else { 1 }],
+        );
         self.push(rank, Op { name, ..Op::default() });
         self.open[rank] = 0;
     }

@@ -37,6 +37,11 @@ impl<T> Ptr<T> {
     }
 
     #[inline(always)]
+    pub fn address(self) -> Address {
+        self.address
+    }
+
+    #[inline(always)]
     fn checked(self) -> MpiResult<Address> {
         if self.is_null() { Err(mpi_error!(Arg, "a pointer argument is null")) } else { Ok(self.address) }
     }

@@ -13,6 +13,7 @@ use crate::objects::Objects;
 use crate::p2p::P2p;
 use crate::rma::Rma;
 use crate::runtime::marks::{Samples, SharedBlocks};
+use crate::runtime::polling::Pollers;
 use crate::sched::placement::Share;
 use crate::sched::{LocalRank, Scheduler};
 
@@ -23,6 +24,7 @@ pub struct Sim {
     pub(crate) collectives: Collectives,
     pub(crate) rma: Rma,
     pub(crate) files: Files,
+    pub(crate) pollers: Pollers,
     pub(crate) shared_blocks: SharedBlocks,
     pub(crate) samples: Samples,
     pub(crate) meter: Meter,
@@ -42,6 +44,7 @@ impl Sim {
             collectives: Collectives::default(),
             rma: Rma::default(),
             files: Files::default(),
+            pollers: Pollers::default(),
             shared_blocks: SharedBlocks::default(),
             samples: Samples::default(),
             meter,

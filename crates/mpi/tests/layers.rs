@@ -42,7 +42,7 @@ fn read(layer: usize, folder: &Path, into: &mut Vec<Source>) {
 
 fn upward_uses(sources: &[Source]) -> Vec<String> {
     // Fields of `Sim` whose name is not their layer's.
-    let mut owners = BTreeMap::from([("collectives", 3), ("files", 5)]);
+    let mut owners = BTreeMap::from([("collectives", 3), ("files", 5), ("pollers", 6)]);
     owners.extend(LAYERS.into_iter().zip(0..));
     for source in sources {
         for method in &source.methods {

@@ -21,35 +21,17 @@ static CUT: AtomicBool = AtomicBool::new(false);
 pub(crate) fn set_up() {
     // The handler may not return, so it must not leave its signal blocked.
     system::handle_signal(libc::SIGRTMAX() - 1, libc::SA_RESTART | libc::SA_NODEFER, on_tick);
-    let mut timer: c_int = -1;
-    // SAFETY: all zeros is a valid `sigevent`, and the kernel writes its `int` id to `timer`.
-    unsafe {
-        let mut event: libc::sigevent = std::mem::zeroed();
-        (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, libc::SIGRTMAX() - 1);
-        event.sigev_notify_thread_id = libc::gettid();
-        libc::syscall(libc::SYS_timer_create, libc::CLOCK_MONOTONIC, &raw const event, &raw mut timer);
-    }
-    TIMER.store(timer, Relaxed);
+    TIMER.store(system::create_timer(libc::CLOCK_MONOTONIC, libc::SIGRTMAX() - 1), Relaxed);
 }
 
 /// Soon after `delay`, a rank that is still computing stops with [`crate::Stop::CutOff`]. Safe in a signal handler.
 pub fn after(delay: Duration) {
-    set_timer(delay + GRACE, TICK);
+    system::set_timer(TIMER.load(Relaxed), delay + GRACE, TICK);
 }
 
 /// For when no rank will run again.
 pub fn cancel() {
-    set_timer(Duration::ZERO, Duration::ZERO);
-}
-
-fn set_timer(first: Duration, then: Duration) {
-    let spec = |span: Duration| libc::timespec {
-        tv_sec: span.as_secs() as i64,
-        tv_nsec: span.subsec_nanos().into(),
-    };
-    let times = libc::itimerspec { it_value: spec(first), it_interval: spec(then) };
-    // SAFETY: the kernel only reads `times`.
-    unsafe { libc::syscall(libc::SYS_timer_settime, TIMER.load(Relaxed), 0, &raw const times, 0usize) };
+    system::set_timer(TIMER.load(Relaxed), Duration::ZERO, Duration::ZERO);
 }
 
 /// Whether the rank that just ended was cut off.

@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use throng_base::Time;
 
+use crate::interpose::time::{ClockKind, TimeCall};
 use crate::switch::{ranks, running};
 use crate::{
     Error, ProcessOptions, crash, debugger, globals, interpose, interrupt, lifecycle, loader, output,
@@ -34,11 +35,10 @@ impl Program {
 #[derive(Clone, Copy)]
 pub struct Hooks {
     /// May advance the clock, so that a loop that watches it ends.
-    pub read_clock: fn() -> Time,
+    pub read_clock: fn(ClockKind, &TimeCall) -> Time,
     pub peek_clock: fn() -> Time,
-    pub cpu_time: fn() -> Time,
-    pub sleep: fn(Time),
-    pub yield_now: fn(),
+    /// With no time, it only gives way.
+    pub sleep: fn(Time, &TimeCall),
     /// The program's own code starts, and ends. Making and removing the process lie outside.
     pub starts: fn(),
     pub ends: fn(),
@@ -47,11 +47,9 @@ pub struct Hooks {
 impl Hooks {
     /// A clock that stands still.
     pub const TIMELESS: Hooks = Hooks {
-        read_clock: Time::default,
+        read_clock: |_, _| Time::ZERO,
         peek_clock: Time::default,
-        cpu_time: Time::default,
-        sleep: drop,
-        yield_now: || (),
+        sleep: |_, _| (),
         starts: || (),
         ends: || (),
     };

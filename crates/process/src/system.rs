@@ -4,6 +4,7 @@ use std::ffi::{CStr, c_int};
 use std::fmt::Display;
 use std::io;
 use std::ops::Range;
+use std::time::Duration;
 
 pub const PAGE: usize = 4096;
 pub const HUGE_PAGE: usize = 2 << 20;
@@ -136,4 +137,28 @@ pub fn handle_signal(
         action.sa_flags = flags | libc::SA_SIGINFO | libc::SA_ONSTACK;
         libc::sigaction(signal, &raw const action, std::ptr::null_mut());
     }
+}
+
+/// A timer that sends `signal` to the calling thread. -1 if there is none to be had.
+pub fn create_timer(clock: libc::clockid_t, signal: c_int) -> c_int {
+    let mut timer: c_int = -1;
+    // SAFETY: all zeros is a valid `sigevent`, and the kernel writes its `int` id to `timer`.
+    unsafe {
+        let mut event: libc::sigevent = std::mem::zeroed();
+        (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, signal);
+        event.sigev_notify_thread_id = libc::gettid();
+        libc::syscall(libc::SYS_timer_create, clock, &raw const event, &raw mut timer);
+    }
+    timer
+}
+
+/// Safe in a signal handler.
+pub fn set_timer(timer: c_int, first: Duration, then: Duration) {
+    let spec = |span: Duration| libc::timespec {
+        tv_sec: span.as_secs() as i64,
+        tv_nsec: span.subsec_nanos().into(),
+    };
+    let times = libc::itimerspec { it_value: spec(first), it_interval: spec(then) };
+    // SAFETY: the kernel only reads `times`.
+    unsafe { libc::syscall(libc::SYS_timer_settime, timer, 0, &raw const times, 0usize) };
 }

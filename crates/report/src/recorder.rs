@@ -126,6 +126,14 @@ impl Recorder {
         }
     }
 
+    /// Corrects the count of a site's calls for those that were left out, or entered twice.
+    pub fn repeated(&mut self, origin: Origin, calls: i64) {
+        if self.enabled {
+            let site = self.sites.find(origin).1;
+            site.calls = site.calls.saturating_add_signed(calls);
+        }
+    }
+
     /// The rank returns from a call that began at `start`. One that was not [`Self::entered`] is its own code.
     #[inline(always)]
     pub fn left(&mut self, subject: Subject, start: Time) {

@@ -11,7 +11,8 @@
 
 enum { SLOTS = 16, WORDS = 512 };
 static long in_globals[SLOTS][WORDS];
-static int rank, step;
+static int rank, step, turns_in_globals;
+static long long last_printed;
 
 static long long picoseconds(void) { return (long long)(MPI_Wtime() * 1e12 + 0.5); }
 
@@ -27,6 +28,33 @@ static void say_message(const MPI_Status *status, const long *data) {
     MPI_Get_count(status, MPI_LONG, &words);
     printf(" %d/%d/%d", status->MPI_SOURCE, status->MPI_TAG, words);
     if (data) printf("=%ld", data[0] == data[words - 1] ? data[0] : -1);
+}
+
+/* Loops that only wait, each with its counter in another place. They give their number of turns. */
+static long probe_until_found(int source, int tag, MPI_Comm comm, long most, int *flag, MPI_Status *status) {
+    long turns = 0;
+    do MPI_Iprobe(source, tag, comm, flag, status);
+    while (!*flag && ++turns != most);
+    return turns;
+}
+
+static long probe_until(long long deadline, int source, int tag, MPI_Comm comm, int *flag, MPI_Status *status) {
+    long *turns = calloc(1, sizeof *turns);
+    do MPI_Iprobe(source, tag, comm, flag, status), ++*(volatile long *)turns;
+    while (!*flag && picoseconds() < deadline);
+    long total = *turns;
+    free(turns);
+    return total;
+}
+
+static int test_all_and_probe(int count, MPI_Request *requests, MPI_Status *statuses) {
+    int flag = 0;
+    for (turns_in_globals = 0; !flag; turns_in_globals++) {
+        MPI_Iprobe(MPI_ANY_SOURCE, 9999, MPI_COMM_WORLD, &flag, MPI_STATUS_IGNORE);
+        MPI_Testall(count, requests, &flag, statuses);
+        if (!flag) nanosleep(&(struct timespec){0, 70}, NULL);
+    }
+    return turns_in_globals;
 }
 
 int main(int argc, char **argv) {
@@ -76,6 +104,11 @@ int main(int argc, char **argv) {
             MPI_Iprobe(source, wanted, comm, &flag, &status);
             if (flag) say_message(&status, NULL);
         }
+        if (IS("spin") || IS("timeout")) {
+            printf(" %ld", IS("spin") ? probe_until_found(source, wanted, comm, slot, &flag, &status)
+                                      : probe_until(last_printed + slot * 1000LL, source, wanted, comm, &flag, &status));
+            if (flag) say_message(&status, NULL);
+        }
         if (IS("cancel")) {
             MPI_Cancel(&requests[slot]);
             MPI_Wait(&requests[slot], &status);
@@ -84,8 +117,9 @@ int main(int argc, char **argv) {
             if (flag) printf(" cancelled"), MPI_Irecv(inbox[slot], WORDS, MPI_LONG, source, wanted, comm, &requests[slot]);
             else say_message(&status, inbox[slot]), inbox[slot] = NULL, closed++;
         }
-        if (IS("waitall")) {
-            MPI_Waitall(open, requests, statuses);
+        if (IS("waitall") || IS("testall")) {
+            if (IS("waitall")) MPI_Waitall(open, requests, statuses);
+            else printf(" %d", test_all_and_probe(open, requests, statuses));
             for (slot = 0; slot < open; slot++)
                 if (inbox[slot]) say_message(&statuses[slot], inbox[slot]);
             open = closed = 0;
@@ -118,7 +152,7 @@ int main(int argc, char **argv) {
 #else
         long bits;
         memcpy(&bits, &result, sizeof bits);
-        printf(" %lx t=%lld\n", bits, picoseconds());
+        printf(" %lx t=%lld\n", bits, last_printed = picoseconds());
 #endif
     }
     MPI_Finalize();

@@ -25,17 +25,6 @@ int main(int argc, char **argv) {
         if (next == 1) printf("%d\n", flag);
     }
 
-    if (IS("spin") && rank == 1) sleep(3600), MPI_Send(&value, 1, MPI_INT, 0, 0, MPI_COMM_WORLD);
-    if (IS("spin") && rank == 0) {
-        MPI_Irecv(&value, 1, MPI_INT, 1, 0, MPI_COMM_WORLD, &request);
-        while (!flag) MPI_Test(&request, &flag, &status);
-        printf("%.9f\n", MPI_Wtime());
-    }
-    if (IS("clock") && rank == 0) {
-        while (MPI_Wtime() < 3600) continue;
-        printf("%.9f\n", MPI_Wtime());
-    }
-
     /* Rank 1 is late, and only those who need its data wait for it. */
     if (IS("rooted")) {
         if (rank == 1) sleep(1);

@@ -15,6 +15,9 @@ use throng_machine::{CollectiveKind, CollectiveShape, Machine};
 use self::rank::{Comm, Message, Rank, Request};
 use crate::script::{Op, Script};
 
+/// What `MPI_Iprobe` costs, in nanoseconds. This and the other costs of polls are those of docs/time.md.
+const PROBE: u64 = 40;
+
 /// One switch.
 #[derive(Clone, Copy)]
 pub struct Network {
@@ -112,14 +115,14 @@ impl<'a> Reference<'a> {
         }
     }
 
-    /// Cancels a receive, unless its message has arrived or a later receive has had a later one from that
-    /// sender: to give the message back then would break their order.
+    /// Cancels a receive, unless its message has begun to arrive. Later receives give back what they have from
+    /// that sender.
     fn cancel(&mut self, index: usize, slot: usize) {
         let requests = &self.ranks[index].requests;
         let from = requests[slot].message.map(|message| message.from);
         let matches = (slot..requests.len()).filter_map(|slot| Some((slot, requests[slot].message?)));
         let undone: Vec<_> = matches.filter(|(_, message)| Some(message.from) == from).collect();
-        if undone.iter().any(|(_, message)| message.arrival <= self.now) {
+        if undone.first().is_some_and(|(_, message)| message.head <= self.now) {
             return;
         }
         for (slot, message) in undone {
@@ -188,7 +191,9 @@ impl<'a> Reference<'a> {
             ("waitany" | "waitsome" | "testany" | "testsome", _) if rank.unfinished().count() == 0 => {
                 (rank.clock, false)
             }
-            ("iprobe" | "testany" | "testsome", _) | ("cancel", 0) => (rank.clock, true),
+            ("iprobe" | "spin" | "timeout" | "testany" | "testsome" | "testall", _) | ("cancel", 0) => {
+                (rank.clock, true)
+            }
             ("waitany" | "waitsome", _) => (rank.unfinished().filter_map(|(done, ..)| done).min()?, true),
             ("waitall", _) => {
                 (rank.unfinished().try_fold(rank.clock, |latest, (done, ..)| Some(latest.max(done?)))?, false)
@@ -217,11 +222,7 @@ impl<'a> Reference<'a> {
         let rank = &mut self.ranks[index];
         rank.progress += 1;
         if let Some(result) = result {
-            if rank.spins == 0 {
-                rank.spins = 1
-            } else {
-                rank.spin()
-            }
+            rank.last_printed = rank.read_clock();
             let (step, line, time) = (rank.step, std::mem::take(&mut rank.line), rank.clock.picos());
             self.lines.push(format!(
                 "{index}.{step:04} {}{line} {:x} t={time}",
@@ -241,7 +242,7 @@ impl<'a> Reference<'a> {
                 .entry((comm, nth))
                 .or_default()
                 .insert(index, (rank.clock, 1.0 / (3 + index + rank.step) as f64));
-            rank.spins = 0;
+            rank.pays_for_clock = false;
             return None;
         }
         if op.name == "split" {
@@ -260,7 +261,7 @@ impl<'a> Reference<'a> {
         let arrival = self.now + latency + bandwidth.transfer(if rendezvous { 0 } else { bytes });
         let (waits, blocking) = (rendezvous || op.name.ends_with("ssend"), !op.name.starts_with('i'));
         let rank = &mut self.ranks[from];
-        rank.spins = 0;
+        rank.pays_for_clock = false;
         let slot = rank.request(Request { done: (!waits).then_some(self.now), ..Request::default() });
         if blocking {
             rank.awaited = slot
@@ -277,6 +278,7 @@ impl<'a> Reference<'a> {
             value,
             from,
             arrival,
+            head: self.now + latency,
             rendezvous,
             waiting_send,
         });
@@ -290,7 +292,7 @@ impl<'a> Reference<'a> {
         let receive = Request { wants: Some((comm, op.peer, op.tag, now)), ..Request::default() };
         match (op.name, rank.progress) {
             ("compute" | "sleep", _) => {
-                (rank.clock, rank.spins) = (now + Time::from_nanos(op.which as u64), 0)
+                (rank.clock, rank.pays_for_clock) = (now + Time::from_nanos(op.which as u64), false)
             }
             ("irecv", _) => {
                 let slot = rank.request(receive);
@@ -308,20 +310,44 @@ impl<'a> Reference<'a> {
             }
             ("cancel", _) if rank.requests[rank.awaited].message.is_none() => {
                 rank.line += " cancelled";
-                rank.spins = 0;
+                rank.pays_for_clock = false;
                 rank.open[op.slot] = rank.request(receive);
             }
             ("recv" | "send" | "ssend" | "cancel", _) => rank.finish(rank.awaited),
-            ("probe" | "iprobe", _) => {
-                match rank.candidate(comm, op.peer, op.tag, usize::MAX).map(|at| rank.inbox[at]) {
-                    Some(message) if message.arrival <= now => rank.say(message, false),
-                    _ => rank.spin(),
+            ("probe" | "iprobe" | "spin" | "timeout", turns) => {
+                let candidate = rank.candidate(comm, op.peer, op.tag, usize::MAX).map(|at| rank.inbox[at]);
+                let found = candidate.filter(|message| message.arrival <= now);
+                if op.name != "probe" {
+                    rank.idle(PROBE);
                 }
+                let deadline = rank.last_printed + Time::from_nanos(op.slot as u64);
+                match op.name {
+                    "spin" if found.is_none() && turns + 1 != op.slot => return false,
+                    "timeout" if found.is_none() && rank.read_clock() < deadline => return false,
+                    "spin" => write!(rank.line, " {}", turns + usize::from(found.is_none())).unwrap(),
+                    "timeout" => write!(rank.line, " {}", turns + 1).unwrap(),
+                    _ => {}
+                }
+                found.into_iter().for_each(|message| rank.say(message, false));
             }
-            ("waitall", _) => {
-                rank.unfinished().collect::<Vec<_>>().into_iter().for_each(|(.., slot)| rank.finish(slot));
-                rank.open.clear();
+            // Each turn is a probe that finds nothing, and then the test and a short sleep.
+            ("testall", steps) if steps % 2 == 0 => {
+                rank.idle(PROBE);
+                return false;
             }
+            ("testall", steps) => {
+                let cost = 45 + 9 * rank.open.len() as u64;
+                if rank.unfinished().any(|(done, ..)| done.is_none_or(|done| done > now)) {
+                    rank.idle(cost + 70);
+                    return false;
+                }
+                if rank.unfinished().count() == 0 {
+                    rank.idle(cost);
+                }
+                write!(rank.line, " {}", steps / 2 + 1).unwrap();
+                rank.finish_all();
+            }
+            ("waitall", _) => rank.finish_all(),
             _ if rank.unfinished().count() == 0 => rank.open.clear(),
             (_, polls) => {
                 let mut done: Vec<_> =
@@ -330,7 +356,7 @@ impl<'a> Reference<'a> {
                     done = done.into_iter().min().into_iter().collect();
                 }
                 if done.is_empty() {
-                    rank.spin();
+                    rank.idle(42 + 13 * rank.open.len() as u64);
                 }
                 for (_, position, slot) in done {
                     write!(rank.line, " [{position}@{polls}]").unwrap();

@@ -20,6 +20,8 @@ pub struct Message {
     pub from: usize,
     /// Of the data, or in a rendezvous of the request to send.
     pub arrival: Time,
+    /// Of the first byte.
+    pub head: Time,
     pub rendezvous: bool,
     /// The sender's request, if it waits for the match.
     pub waiting_send: Option<usize>,
@@ -38,7 +40,9 @@ pub struct Request {
 #[derive(Default)]
 pub struct Rank {
     pub clock: Time,
-    pub spins: u32,
+    /// The next read of the clock is not the first since the rank communicated or slept.
+    pub pays_for_clock: bool,
+    pub last_printed: Time,
     pub step: usize,
     /// How far the current operation has got: its polls, or its stage.
     pub progress: usize,
@@ -90,10 +94,14 @@ impl Rank {
         matches.min()
     }
 
-    pub fn spin(&mut self) {
-        assert!(self.spins < 14 * 256, "the scripts' waits are short");
-        self.clock += Time::from_nanos(50 << (self.spins / 256));
-        self.spins += 1;
+    /// A poll that completes nothing.
+    pub fn idle(&mut self, nanos: u64) {
+        (self.clock, self.pays_for_clock) = (self.clock + Time::from_nanos(nanos), true);
+    }
+
+    pub fn read_clock(&mut self) -> Time {
+        self.idle(if self.pays_for_clock { 35 } else { 0 });
+        self.clock
     }
 
     pub fn say(&mut self, message: Message, with_data: bool) {
@@ -106,10 +114,15 @@ impl Rank {
     pub fn finish(&mut self, slot: usize) {
         self.requests[slot].finished = true;
         self.clock = self.clock.max(self.requests[slot].done.unwrap());
+        self.pays_for_clock = false;
         if let Some(message) = self.requests[slot].message {
-            self.spins = 0;
             self.say(message, true);
         }
+    }
+
+    pub fn finish_all(&mut self) {
+        self.unfinished().collect::<Vec<_>>().into_iter().for_each(|(.., slot)| self.finish(slot));
+        self.open.clear();
     }
 
     pub fn unfinished(&self) -> impl Iterator<Item = (Option<Time>, usize, usize)> {

@@ -1,13 +1,18 @@
 //! The waits and the tests.
 
-use throng_mpi_types::{ErrorClass, ErrorCode, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error};
+use throng_base::Time;
+use throng_mpi_types::{
+    Address, ErrorClass, ErrorCode, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error,
+};
 
 use crate::cx::Cx;
 use crate::p2p::Blocked;
+use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
+use crate::runtime::polling::{Poll, costs};
 
 /// Active requests, each after its position in the program's array.
-type Active = Vec<(usize, RequestSlot)>;
+type Active = smallvec::SmallVec<[(usize, RequestSlot); 4]>;
 
 #[inline(always)]
 pub(super) fn length(count: i32) -> MpiResult<usize> {
@@ -15,8 +20,13 @@ pub(super) fn length(count: i32) -> MpiResult<usize> {
 }
 
 fn active(cx: &Cx, count: i32, handles: Ptr<RequestId>) -> MpiResult<Active> {
-    let each = (0..length(count)?).map(|at| Ok(cx.active_request(handles.at(at)?)?.map(|slot| (at, slot))));
-    each.filter_map(Result::transpose).collect()
+    let mut active = Active::new();
+    for at in 0..length(count)? {
+        if let Some(slot) = cx.active_request(handles.at(at)?)? {
+            active.push((at, slot));
+        }
+    }
+    Ok(active)
 }
 
 #[inline(never)]
@@ -88,10 +98,26 @@ fn first_done(cx: &Cx, active: &Active) -> Option<usize> {
     done.min_by_key(|(_, slot)| cx.requests[*slot].done).map(|(at, _)| *at)
 }
 
-/// Waits or polls. Says whether the program need not ask again.
+/// A wait, or else a test.
+type Test = Option<Poll>;
+
+fn test_of_array(cost: fn(usize) -> Time, count: i32, results: [Address; 2]) -> Poll {
+    Poll { cost: cost(count.max(0) as usize), arguments: 2, results }
+}
+
+/// Ends a test that found none of the requests done, or none active.
+fn found_none(cx: &mut Cx, test: Test, active: &Active) {
+    if let Some(poll) = test {
+        cx.polled(poll, || {
+            (!active.is_empty()).then(|| Question::AnyDone(active.iter().map(|(_, slot)| *slot).collect()))
+        });
+    }
+}
+
+/// Says whether the program need not ask again.
 fn any(
     cx: &mut Cx,
-    blocks: bool,
+    test: Test,
     count: i32,
     requests: Ptr<RequestId>,
     index: Ptr<Option<i32>>,
@@ -100,24 +126,25 @@ fn any(
     let active = active(cx, count, requests)?;
     index.set(None)?;
     if active.is_empty() {
+        found_none(cx, test, &active);
         return status.offer(Status::EMPTY).map(|()| true);
     }
-    settle(cx, blocks, &active);
+    settle(cx, test, &active);
     let Some(at) = first_done(cx, &active) else {
-        cx.poll_failed();
+        found_none(cx, test, &active);
         return Ok(false);
     };
     index.set(Some(at as i32))?;
     finish_one(cx, requests, at, status).map(|()| true)
 }
 
-fn settle(cx: &mut Cx, blocks: bool, active: &Active) {
-    if blocks { cx.wait_for_any(active) } else { cx.catch_up() }
+fn settle(cx: &mut Cx, test: Test, active: &Active) {
+    if test.is_none() { cx.wait_for_any(active) } else { cx.catch_up() }
 }
 
 fn some(
     cx: &mut Cx,
-    blocks: bool,
+    test: Test,
     count: i32,
     requests: Ptr<RequestId>,
     outcount: Ptr<Option<i32>>,
@@ -126,13 +153,15 @@ fn some(
 ) -> MpiResult<()> {
     let mut active = active(cx, count, requests)?;
     if active.is_empty() {
+        found_none(cx, test, &active);
         return outcount.set(None);
     }
-    settle(cx, blocks, &active);
-    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
-    if active.is_empty() {
-        cx.poll_failed();
+    settle(cx, test, &active);
+    if first_done(cx, &active).is_none() {
+        found_none(cx, test, &active);
+        return outcount.set(Some(0));
     }
+    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
     outcount.set(Some(active.len() as i32))?;
     indices.set_all(active.iter().map(|(at, _)| *at as i32))?;
     finish_many(cx, requests, active.iter().map(|(at, _)| *at), statuses)
@@ -145,7 +174,7 @@ pub fn waitany(
     index: Ptr<Option<i32>>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    any(cx, true, count, array_of_requests, index, status).map(drop)
+    any(cx, None, count, array_of_requests, index, status).map(drop)
 }
 
 pub fn testany(
@@ -156,7 +185,8 @@ pub fn testany(
     flag: Ptr<bool>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    let result = any(cx, false, count, array_of_requests, index, status);
+    let poll = test_of_array(costs::test_any, count, [flag.address(), index.address()]);
+    let result = any(cx, Some(poll), count, array_of_requests, index, status);
     flag.set(!matches!(result, Ok(false))).and(result.map(drop))
 }
 
@@ -168,7 +198,7 @@ pub fn waitsome(
     array_of_indices: Ptr<i32>,
     array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    some(cx, true, incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
+    some(cx, None, incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
 }
 
 pub fn testsome(
@@ -179,28 +209,41 @@ pub fn testsome(
     array_of_indices: Ptr<i32>,
     array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    some(cx, false, incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
+    let poll = test_of_array(costs::test_any, incount, [outcount.address(), Address::NULL]);
+    some(cx, Some(poll), incount, array_of_requests, outcount, array_of_indices, array_of_statuses)
 }
 
 /// Polls, and tells the program whether all the requests are done.
 fn all_done(
     cx: &mut Cx,
+    poll: Poll,
     slots: impl Iterator<Item = RequestSlot> + Clone,
     flag: Ptr<bool>,
 ) -> MpiResult<bool> {
-    if slots.clone().next().is_some() {
-        cx.catch_up();
+    if slots.clone().next().is_none() {
+        cx.polled(poll, || None);
+        return flag.set(true).map(|()| true);
     }
-    let done = slots.into_iter().all(|slot| cx.requests[slot].done_by(cx.now()));
+    cx.catch_up();
+    let done = slots.clone().all(|slot| cx.requests[slot].done_by(cx.now()));
     if !done {
-        cx.poll_failed();
+        cx.polled(poll, || Some(Question::AllDone(slots.collect())));
     }
     flag.set(done).map(|()| done)
 }
 
+fn test_of_one(slot: Option<RequestSlot>, flag: Ptr<bool>) -> Poll {
+    let cost = if slot.is_some() { costs::TEST } else { costs::TEST_NULL };
+    Poll { cost, arguments: 1, results: [flag.address(), Address::NULL] }
+}
+
 pub fn test(cx: &mut Cx, request: Ptr<RequestId>, flag: Ptr<bool>, status: Ptr<Status>) -> MpiResult<()> {
     let slot = cx.active_request(request.get()?)?;
-    if all_done(cx, slot.into_iter(), flag)? { finish_one(cx, request, 0, status) } else { Ok(()) }
+    if all_done(cx, test_of_one(slot, flag), slot.into_iter(), flag)? {
+        finish_one(cx, request, 0, status)
+    } else {
+        Ok(())
+    }
 }
 
 pub fn testall(
@@ -211,7 +254,8 @@ pub fn testall(
     array_of_statuses: Ptr<Status>,
 ) -> MpiResult<()> {
     let active = active(cx, count, array_of_requests)?;
-    if all_done(cx, active.iter().map(|(_, slot)| *slot), flag)? {
+    let poll = test_of_array(costs::test_all, count, [flag.address(), Address::NULL]);
+    if all_done(cx, poll, active.iter().map(|(_, slot)| *slot), flag)? {
         finish_many(cx, array_of_requests, 0..length(count)?, array_of_statuses)
     } else {
         Ok(())
@@ -225,9 +269,12 @@ pub fn request_get_status(
     status: Ptr<Status>,
 ) -> MpiResult<()> {
     let slot = cx.active_request(request)?;
-    if !all_done(cx, slot.into_iter(), flag)? {
+    if !all_done(cx, test_of_one(slot, flag), slot.into_iter(), flag)? {
         return Ok(());
     }
     let (found, result) = slot.map_or((Status::EMPTY, Ok(())), |slot| cx.peek_status(slot));
+    if slot.is_some() {
+        cx.polled(test_of_one(slot, flag), || None);
+    }
     status.offer(found).and(result)
 }

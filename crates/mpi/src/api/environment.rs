@@ -34,7 +34,7 @@ pub fn init_thread(
     provided.offer(level)
 }
 
-/// Only rank 0 waits for the others: it alone is sure to return, and may then read what they wrote.
+/// Rank 0 waits until the others have called this too: it alone is sure to return, and may then read what they wrote.
 /// So a rank that is done gives back its memory at once.
 pub fn finalize(cx: &mut Cx) -> MpiResult<()> {
     if cx.rank().mpi.phase != Phase::Initialized {
@@ -43,6 +43,7 @@ pub fn finalize(cx: &mut Cx) -> MpiResult<()> {
     cx.delete_attributes_at_finalize()?;
     cx.outlive_open_windows()?;
     cx.rank_mut().mpi.phase = Phase::Finalized;
+    cx.ending.unfinalized -= 1;
     any_thread::publish(Phase::Finalized, any_thread::thread_level().unwrap_or(ThreadLevel::Single));
     if cx.world_rank() == WorldRank(0) {
         let blocked = cx.block(Wait::Finalize);
@@ -64,7 +65,7 @@ pub fn pcontrol(_: &mut Cx, _level: i32) -> MpiResult<()> {
 }
 
 pub fn wtime(cx: &mut Cx) -> MpiResult<f64> {
-    Ok(cx.read_clock().seconds())
+    Ok(cx.wtime().seconds())
 }
 
 pub fn wtick(_: &mut Cx) -> MpiResult<f64> {
@@ -73,17 +74,19 @@ pub fn wtick(_: &mut Cx) -> MpiResult<f64> {
 
 #[inline]
 pub fn comm_rank(cx: &mut Cx, comm: CommId, rank: Ptr<i32>) -> MpiResult<()> {
+    cx.queried(rank.address());
     rank.set(cx.objects.comm(comm)?.1 as i32)
 }
 
 #[inline]
 pub fn comm_size(cx: &mut Cx, comm: CommId, size: Ptr<i32>) -> MpiResult<()> {
+    cx.queried(size.address());
     size.set(cx.objects.comm(comm)?.0.local.size() as i32)
 }
 
 /// Lets every rank that is earlier in virtual time run first.
 pub fn throng_yield(cx: &mut Cx) -> MpiResult<()> {
-    cx.wait_for_own_clock(Wait::Budget);
+    cx.wait_for_own_clock(Wait::Clock);
     cx.give_way();
     Ok(())
 }

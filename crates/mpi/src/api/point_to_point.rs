@@ -9,12 +9,14 @@ use throng_mpi_types::{
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::p2p::Blocked;
+use crate::p2p::interests::Question;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{ANY, Pattern};
 use crate::p2p::probe::Probed;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::handle;
 use crate::p2p::transfer::SendMode;
+use crate::runtime::polling::{Poll, costs};
 
 /// Gives the request to wait for, if any.
 #[inline(never)]
@@ -259,29 +261,41 @@ pub fn isendrecv_replace(
     isendrecv(cx, buf, count, datatype, dest, sendtag, buf, count, datatype, source, recvtag, comm, request)
 }
 
-/// Every probe. `message` is given for a matched one. Says whether it found anything.
+/// Every probe. `flag` is given for one that does not block, and `message` for a matched one.
 fn look(
     cx: &mut Cx,
-    source: Peer,
-    tag: Tag,
-    comm: CommId,
-    blocks: bool,
+    (source, tag, comm): (Peer, Tag, CommId),
+    flag: Option<Ptr<bool>>,
     message: Option<Ptr<MessageId>>,
     status: Ptr<Status>,
-) -> MpiResult<bool> {
-    let Some(pattern) = cx.objects.pattern_of(comm, source, tag)? else {
-        message.map_or(Ok(()), |message| message.set(MessageId::NoProc))?;
-        return status.offer(Status::FROM_NULL).map(|()| true);
+) -> MpiResult<()> {
+    let pattern = cx.objects.pattern_of(comm, source, tag)?;
+    let found = pattern
+        .and_then(|pattern| if flag.is_some() { cx.try_probe(pattern) } else { Some(cx.probe(pattern)) });
+    let missing = pattern.filter(|_| found.is_none());
+    let handle = match found {
+        Some(slot) => {
+            status.offer(cx.probed_status(slot))?;
+            if message.is_some() { cx.claim(comm, slot)? } else { MessageId::Null }
+        }
+        None if missing.is_some() => MessageId::Null,
+        None => status.offer(Status::FROM_NULL).map(|()| MessageId::NoProc)?,
     };
-    let Some(slot) = (if blocks { Some(cx.probe(pattern)) } else { cx.try_probe(pattern) }) else {
-        return message.map_or(Ok(()), |message| message.set(MessageId::Null)).map(|()| false);
-    };
-    status.offer(cx.probed_status(slot))?;
-    message.map_or(Ok(()), |message| message.set(cx.claim(comm, slot)?)).map(|()| true)
+    message.map_or(Ok(()), |message| message.set(handle))?;
+    let Some(flag) = flag else { return Ok(()) };
+    if !matches!(handle, MessageId::User(_)) {
+        let poll = Poll {
+            cost: costs::probe(cx.share.ranks),
+            arguments: 3,
+            results: [flag.address(), Address::NULL],
+        };
+        cx.polled(poll, || missing.map(Question::Message));
+    }
+    flag.set(missing.is_none())
 }
 
 pub fn probe(cx: &mut Cx, source: Peer, tag: Tag, comm: CommId, status: Ptr<Status>) -> MpiResult<()> {
-    look(cx, source, tag, comm, true, None, status).map(drop)
+    look(cx, (source, tag, comm), None, None, status)
 }
 
 pub fn iprobe(
@@ -292,7 +306,7 @@ pub fn iprobe(
     flag: Ptr<bool>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    flag.set(look(cx, source, tag, comm, false, None, status)?)
+    look(cx, (source, tag, comm), Some(flag), None, status)
 }
 
 pub fn mprobe(
@@ -303,7 +317,7 @@ pub fn mprobe(
     message: Ptr<MessageId>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    look(cx, source, tag, comm, true, Some(message), status).map(drop)
+    look(cx, (source, tag, comm), None, Some(message), status)
 }
 
 pub fn improbe(
@@ -315,7 +329,7 @@ pub fn improbe(
     message: Ptr<MessageId>,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    flag.set(look(cx, source, tag, comm, false, Some(message), status)?)
+    look(cx, (source, tag, comm), Some(flag), Some(message), status)
 }
 
 fn receive_probed(
@@ -461,5 +475,8 @@ pub fn pready_list(
 }
 
 pub fn parrived(cx: &mut Cx, request: RequestId, partition: i32, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(cx.partition_arrived(request, partition)?)
+    let arrived = cx.partition_arrived(request, partition)?;
+    let poll = Poll { cost: costs::TEST, arguments: 2, results: [flag.address(), Address::NULL] };
+    cx.polled(poll, || (!arrived).then_some(Question::Partition));
+    flag.set(arrived)
 }

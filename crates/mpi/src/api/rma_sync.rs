@@ -1,16 +1,19 @@
 //! Opening, flushing and closing the epochs of one-sided communication.
 
+use throng_base::Time;
 use throng_mpi_types::{
-    Assertions, CommId, GroupId, LockType, MpiError, MpiResult, Peer, Ptr, Tag, WinId, mpi_error,
+    Address, Assertions, CommId, GroupId, LockType, MpiError, MpiResult, Peer, Ptr, Tag, WinId, mpi_error,
 };
 
 use super::windows::target_member;
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::group::Group;
+use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::transfer::SendMode;
 use crate::rma::{Access, Action, AllLocks, Completion, Flavor, Hold, Outcome, Window};
+use crate::runtime::polling::{Poll, costs};
 
 /// Tags on the window's own communicator.
 const POSTED: Tag = Tag::Value(0);
@@ -131,8 +134,25 @@ pub fn win_test(cx: &mut Cx, win: WinId, flag: Ptr<bool>) -> MpiResult<()> {
     if done {
         return win_wait(cx, win);
     }
-    cx.poll_failed();
+    let poll = Poll { cost: costs::TEST, arguments: 1, results: [flag.address(), Address::NULL] };
+    cx.polled(poll, || Some(Question::AllDone([completed].into_iter().collect())));
     Ok(())
+}
+
+fn poll_window(cx: &mut Cx, win: WinId, cost: Time) -> MpiResult<()> {
+    cx.synchronise_memory(win)?;
+    cx.polled(Poll { cost, arguments: 0, results: [Address::NULL; 2] }, || Some(Question::Memory));
+    Ok(())
+}
+
+/// Completes orders, in a call that a program may spin on. If no time need pass, it is a poll.
+fn flush_orders(cx: &mut Cx, win: WinId, target: Option<u32>, completion: Completion) -> MpiResult<()> {
+    let (was_active, before) = (cx.window(win)?.origin.active, cx.now());
+    let completed = cx.complete_orders(win, target, completion);
+    if cx.now() == before && (!was_active || cx.time_queue.lookahead() == Time::ZERO) {
+        poll_window(cx, win, costs::FLUSH)?;
+    }
+    completed
 }
 
 fn acquire(cx: &mut Cx, win: WinId, target: u32, hold: Hold) -> MpiResult<()> {
@@ -200,7 +220,7 @@ pub fn win_unlock(cx: &mut Cx, rank: Peer, win: WinId) -> MpiResult<()> {
     }
     let leaves_gate = had_gate && !needs_gate(window);
     hold.map_or(Ok(()), |hold| release(cx, win, target, hold))?;
-    let completed = cx.flush_orders(win, Some(target), Completion::Remote);
+    let completed = flush_orders(cx, win, Some(target), Completion::Remote);
     if leaves_gate {
         release(cx, win, GATEKEEPER, Hold::SomePart)?;
         cx.complete_orders(win, Some(GATEKEEPER), Completion::Remote)?;
@@ -236,7 +256,7 @@ pub fn win_unlock_all(cx: &mut Cx, win: WinId) -> MpiResult<()> {
         targets.sort_unstable();
         targets.into_iter().try_for_each(|target| release(cx, win, target, Hold::Shared))?;
     }
-    let completed = cx.flush_orders(win, None, Completion::Remote);
+    let completed = flush_orders(cx, win, None, Completion::Remote);
     if locks == AllLocks::Gate {
         release(cx, win, GATEKEEPER, Hold::EveryPart)?;
         cx.complete_orders(win, Some(GATEKEEPER), Completion::Remote)?;
@@ -249,7 +269,7 @@ fn flush(cx: &mut Cx, win: WinId, target: Option<u32>, completion: Completion) -
         (Access::Locked(locked), Some(target)) if !locked.contains_key(&target) => {
             Err(mpi_error!(RmaSync, "rank {target} is not locked"))
         }
-        (Access::Locked(_) | Access::LockedAll(_), _) => cx.flush_orders(win, target, completion),
+        (Access::Locked(_) | Access::LockedAll(_), _) => flush_orders(cx, win, target, completion),
         _ => Err(out_of_turn("a flush needs the epoch of an MPI_Win_lock or MPI_Win_lock_all")),
     }
 }
@@ -272,5 +292,5 @@ pub fn win_flush_local_all(cx: &mut Cx, win: WinId) -> MpiResult<()> {
 
 pub fn win_sync(cx: &mut Cx, win: WinId) -> MpiResult<()> {
     cx.window(win)?;
-    cx.poll_window(win)
+    poll_window(cx, win, costs::WINDOW_SYNC)
 }

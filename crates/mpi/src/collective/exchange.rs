@@ -67,7 +67,6 @@ impl Sim {
             let held = data.len() as u64 + 4 * crate::sched::flow_control::BOOKKEEPING;
             collective.held += held;
             self.p2p.sched.budget.hold(held);
-            self.p2p.sched.livelock.expect(head.entries.last.0);
             self.move_collective_on(slot);
         }
     }
@@ -133,7 +132,6 @@ impl Sim {
         MemberRequest { request, member, entry }: MemberRequest,
     ) {
         let done = self.collectives.open[slot].exit(&self.p2p.sched.machine, member, entry).0;
-        self.p2p.sched.livelock.expect(done);
         self.complete_request(request, done);
     }
 

@@ -254,8 +254,7 @@ impl Sim {
 
     fn record_entry(&mut self, slot: u32, participation: &Participation, weight: u64, passing: bool) -> Time {
         let (me, rank) = (self.world_rank(), self.p2p.sched.ranks.running_mut());
-        rank.thread.spins = 0;
-        self.p2p.sched.livelock.expect(rank.thread.clock);
+        rank.thread.streak = 0;
         let collective = &mut self.collectives.open[slot];
         collective.joined += 1;
         collective.inside += u32::from(!passing);

@@ -1,7 +1,5 @@
 //! Every way in which a rank stops running: `block`, and then `suspend_if`.
 
-use throng_base::Time;
-
 use super::P2p;
 use super::matching::Grant;
 use crate::cx::Cx;
@@ -61,7 +59,8 @@ impl Cx {
 
     #[inline(always)]
     pub(crate) fn wait_for_own_clock(&mut self, wait: Wait) {
-        if self.rank().mpi.matcher.is_some() || !self.time_queue.is_safe(self.now()) {
+        let may_decide = self.rank().mpi.matcher.as_ref().is_some_and(|matcher| matcher.holds_receives());
+        if may_decide || !self.time_queue.is_safe(self.now()) {
             self.wait_in_time_order(wait);
         }
     }
@@ -69,10 +68,6 @@ impl Cx {
     /// Returns once everything up to the running rank's clock has happened. Every poll starts with this.
     #[inline(always)]
     pub fn catch_up(&mut self) {
-        self.livelock.poll_began();
-        if self.now() == Time::NEVER {
-            self.fatal("polled until the end of virtual time, 213 days");
-        }
         self.wait_for_own_clock(Wait::Poll);
     }
 
@@ -89,7 +84,7 @@ impl Cx {
     fn end_turn(&mut self) {
         if self.budget.is_crowded() {
             // Receivers that use wildcards make room only as the safe time moves.
-            self.wait_for_own_clock(Wait::Budget);
+            self.wait_for_own_clock(Wait::Clock);
         }
         self.give_way();
     }

@@ -81,28 +81,28 @@ impl P2p {
 
 /// Lets each of several requests that one poll found done know that the rank was polling.
 pub struct Polling {
-    spins: u32,
+    streak: u32,
     progressed: bool,
 }
 
 impl Polling {
     #[inline(always)]
     pub fn before(p2p: &P2p) -> Polling {
-        Polling { spins: p2p.thread().spins, progressed: false }
+        Polling { streak: p2p.thread().streak, progressed: false }
     }
 
     /// After each request is finished.
     #[inline(always)]
     pub fn resume(&mut self, p2p: &mut P2p) {
-        if self.spins > 0 {
-            self.progressed |= std::mem::replace(&mut p2p.thread_mut().spins, self.spins) == 0;
+        if self.streak > 0 {
+            self.progressed |= std::mem::replace(&mut p2p.thread_mut().streak, self.streak) == 0;
         }
     }
 
     #[inline(always)]
     pub fn end(self, p2p: &mut P2p) {
         if self.progressed {
-            p2p.thread_mut().spins = 0;
+            p2p.thread_mut().streak = 0;
         }
     }
 }

@@ -3,6 +3,7 @@
 mod blocking;
 pub mod causes;
 mod endpoint;
+pub mod interests;
 pub mod matching;
 mod partitioned;
 mod prefetch;

@@ -251,6 +251,7 @@ impl P2p {
         round.arrived.resize(part.parts as usize, Time::NEVER);
         round.arrived[part.index as usize] = message.time;
         (round.count, round.last, round.cause) = (round.count + 1, message.time, part.cause);
+        self.partition_came(message.time);
         self.complete_if_whole(key);
     }
 
@@ -298,7 +299,10 @@ impl Cx {
             _ if active == RequestSlot::NONE => {}
             Some(data) => into.unpack(Memory::current(), data),
             None => {
-                self.poll_failed();
+                // A part that has been handled, but is yet to arrive, will wake no one: this is no time to park.
+                if receiver.rounds.front().is_some_and(|round| round.last > self.now()) {
+                    self.thread_mut().streak = 0;
+                }
                 return Ok(false);
             }
         }

@@ -45,6 +45,15 @@ impl P2p {
         }
     }
 
+    /// The scheduler is at this position among the ranks that have changed. Loads later ones, then their matchers.
+    #[inline(always)]
+    pub(super) fn prefetch_changed(&self, position: usize) {
+        if let Some([near, .., far]) = self.time_queue.changed.get(position + 4..position + 9) {
+            prefetch(&self.ranks[*far]);
+            self.ranks[*near].mpi.matcher.as_deref().into_iter().for_each(|matcher| prefetch(matcher));
+        }
+    }
+
     /// The running rank is about to finish these requests: loads them, then their messages, then the data.
     #[inline(always)]
     pub(crate) fn prefetch_finishing(&self, handles: Ptr<RequestId>, count: usize) {

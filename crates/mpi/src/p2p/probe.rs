@@ -36,11 +36,7 @@ impl Cx {
         self.catch_up();
         let index = self.current;
         let found = self.probe_candidate(index, pattern);
-        let arrived = found.filter(|slot| self.messages[*slot].envelope.arrival <= self.now());
-        if arrived.is_none() {
-            self.poll_failed();
-        }
-        arrived
+        found.filter(|slot| self.messages[*slot].envelope.arrival <= self.now())
     }
 }
 
@@ -52,6 +48,7 @@ impl P2p {
 
     /// Hides a probed message from every other receive.
     pub(crate) fn claim(&mut self, comm: CommId, message: MessageSlot) -> MpiResult<MessageId> {
+        self.thread_mut().streak = 0;
         self.unqueue_message(self.current, message);
         self.probed.insert(self.current, Probed { message, comm }).map(MessageId::User)
     }

@@ -72,7 +72,6 @@ impl P2p {
     }
 
     fn park_service(&mut self, message: ServiceMessage, sequence: u64) {
-        self.sched.livelock.expect(message.time);
         self.sched.budget.hold(message.payload.len() as u64 + crate::sched::flow_control::BOOKKEEPING);
         let key = EventKey { time: message.time, source: message.from.0, sequence };
         self.sched.time_queue.park(key, Parked::Event(Event::Service(Box::new(message))));

@@ -78,7 +78,7 @@ impl P2p {
         let cost = self.sched.machine.message(from.0, to.0, bytes);
         let rank = self.rank_mut();
         rank.thread.clock += cost.send_overhead;
-        rank.thread.spins = 0;
+        rank.thread.streak = 0;
         let (departure, sequence, trail) = (rank.thread.clock, rank.next_sequence(), rank.trail);
         rank.thread.clock += cost.send_tail;
         let waits = mode == SendMode::Synchronous || (cost.rendezvous && mode == SendMode::Standard);

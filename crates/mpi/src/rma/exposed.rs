@@ -29,6 +29,16 @@ impl Flavor {
     }
 }
 
+/// Who besides a rank can change a byte of its memory.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exposure {
+    Private,
+    /// One-sided calls.
+    InWindow,
+    /// Also other ranks' stores.
+    Shared,
+}
+
 pub struct Exposed {
     pub base: Address,
     pub size: i64,
@@ -49,6 +59,15 @@ fn covered(regions: &BTreeMap<usize, usize>, start: Address, len: u64) -> bool {
 }
 
 impl Exposed {
+    pub fn exposure(&self, address: Address) -> Exposure {
+        let (is_inside, exposure) = match &self.flavor {
+            Flavor::Shared(segment) => (segment.contains(address), Exposure::Shared),
+            Flavor::Dynamic(regions) => (covered(regions, address, 1), Exposure::InWindow),
+            _ => (address.0.wrapping_sub(self.base.0) < self.size as usize, Exposure::InWindow),
+        };
+        if is_inside { exposure } else { Exposure::Private }
+    }
+
     /// The address that the place's datatype counts from, if all its bytes are exposed.
     pub fn locate(&self, Place { displacement, count, typemap }: &Place) -> Result<Address, String> {
         let span = typemap.span(*count).map_err(|error| error.cause().to_owned())?;

@@ -15,9 +15,9 @@ mod target;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use throng_base::Time;
-use throng_mpi_types::{CommId, MpiResult, WinId};
+use throng_mpi_types::{Address, CommId, MpiResult, WinId};
 
-pub use exposed::{Exposed, Flavor};
+pub use exposed::{Exposed, Exposure, Flavor};
 pub use locks::Hold;
 pub use origin::{Access, AllLocks, Completion, Origin, Outcome};
 pub use protocol::{Action, Place};
@@ -90,12 +90,34 @@ impl Sim {
         let slot = self.rma.windows.insert(self.current, Box::new(window))?;
         self.rma.open.entry(self.current).or_default().push((context, slot));
         self.objects.window_created(WinId::User(slot));
+        self.note_sharing();
         Ok(WinId::User(slot))
     }
 
     pub fn window(&mut self, id: WinId) -> MpiResult<&mut Window> {
         let WinId::User(slot) = id else { return Err(invalid_window(id)) };
         self.rma.windows.get_mut(self.current, slot).map(Box::as_mut).ok_or_else(|| invalid_window(id))
+    }
+
+    fn own_windows(&self) -> impl Iterator<Item = &Window> {
+        let slots = self.rma.open.get(&self.current).into_iter().flatten();
+        slots.filter_map(|(_, slot)| self.rma.windows.get(self.current, *slot)).map(Box::as_ref)
+    }
+
+    pub fn has_windows(&self) -> bool {
+        self.own_windows().next().is_some()
+    }
+
+    /// Who can change this byte of the running rank's.
+    pub fn exposure(&self, address: Address) -> Exposure {
+        self.own_windows().map(|window| window.exposed.exposure(address)).max().unwrap_or(Exposure::Private)
+    }
+
+    fn note_sharing(&mut self) {
+        let is_shared =
+            |window: &Window| matches!(window.exposed.flavor, Flavor::Shared(_)) && window.group.size() > 1;
+        let shares_memory = self.own_windows().any(is_shared);
+        self.thread_mut().shares_memory = shares_memory;
     }
 
     fn window_slot(&self, context: u64) -> u32 {
@@ -113,6 +135,7 @@ impl Sim {
         }
         self.rma.windows.remove(self.current, slot);
         self.objects.window_freed(id);
+        self.note_sharing();
         self.objects.release_comm(comm);
         Ok(())
     }

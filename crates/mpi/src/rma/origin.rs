@@ -89,7 +89,7 @@ pub struct Origin {
     /// By target, since the last remote completion there.
     traffic: FxHashMap<u32, Traffic>,
     /// Whether anything was issued since the last synchronisation.
-    active: bool,
+    pub active: bool,
     waiter: Option<Waiter>,
     /// The first refusal that the program has not heard of.
     failure: Option<MpiError>,
@@ -192,7 +192,7 @@ impl Sim {
         data.iter().for_each(|buffer| buffer.pack(&mut payload));
         let sent = now + self.machine.message(from.0, to.0, bytes).send_overhead;
         self.advance_to(sent);
-        self.thread_mut().spins = 0;
+        self.thread_mut().streak = 0;
         if bytes > 0 {
             self.observe_send(to, bytes);
         }
@@ -264,26 +264,15 @@ impl Cx {
         waited.and(origin.failure.take().map_or(Ok(()), Err))
     }
 
-    /// As `complete_orders`, in a call that a program may spin on. If no time need pass, it is a poll.
-    pub fn flush_orders(&mut self, win: WinId, target: Option<u32>, completion: Completion) -> MpiResult<()> {
-        let idle = !self.window(win)?.origin.active;
-        let before = self.now();
-        let completed = self.complete_orders(win, target, completion);
-        if self.now() == before && (idle || self.time_queue.lookahead() == Time::ZERO) {
-            self.poll_window(win)?;
-        }
-        completed
-    }
-
     /// Lets the orders up to now take effect. A rank that can see one does not go on before its arrival.
-    pub fn poll_window(&mut self, win: WinId) -> MpiResult<()> {
+    pub fn synchronise_memory(&mut self, win: WinId) -> MpiResult<()> {
         self.catch_up();
         let written = self.window(win)?.last_written;
         if let Some((cause, time)) = self.window(win)?.causes.as_mut().and_then(|it| it.unseen_write()) {
             self.observe_cause(&cause, time);
         }
         self.advance_to(written);
-        self.poll_failed();
+
         // Another instance may have stored to a shared window.
         std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
         Ok(())

@@ -101,6 +101,11 @@ impl Segment {
         if let Backing::File { identity, .. } = self.backing { identity } else { 0 }
     }
 
+    pub fn contains(&self, address: Address) -> bool {
+        let bytes = self.parts.last().map_or(0, |(offset, (size, _))| offset + size);
+        address.0.wrapping_sub(self.start.0) < bytes as usize
+    }
+
     pub fn forget_name(&self) {
         if let Backing::File { name, .. } = &self.backing {
             name.remove();

@@ -121,6 +121,9 @@ impl Sim {
             Ok(()) => {
                 provenance.note_write(&action, [data, &answer[header..]], now, &mut window.causes);
                 let fetched = answer.len() - header;
+                if !data.is_empty() {
+                    self.window_written(now);
+                }
                 self.answer_order(origin, answer, fetched as u64, now);
             }
             Err(cause) => self.answer_order(

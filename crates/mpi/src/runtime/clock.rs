@@ -1,43 +1,51 @@
-//! How a rank's own code moves its clock: computing, sleeping, and spinning on the time or a poll.
+//! How a rank's own code moves its clock, other than by computing: modelled work, sleeping, reading the time.
 
 use throng_base::Time;
 use throng_mpi_types::Call;
-use throng_process::Hooks;
+use throng_process::{ClockKind, Hooks, TimeCall};
 
+use super::polling::costs;
 use crate::cx::Cx;
 
 impl Cx {
     /// Charges the running rank for computation that it models instead of doing. The call ends with this.
     pub fn charge(&mut self, modelled: Time) {
         let span = self.span_of(modelled);
-        self.pass(span);
+        self.respect_turn();
+        self.rest(span);
     }
 
-    fn pass(&mut self, span: Time) {
-        self.share_the_core();
-        if span > Time::ZERO {
-            let rank = self.rank_mut();
-            rank.thread.clock += span;
-            rank.thread.spins = 0;
+    fn rest(&mut self, span: Time) {
+        self.idle(span);
+        self.thread_mut().has_rested = true;
+    }
+
+    /// A sleeper may be waiting for what another rank does to a file, so it wakes in time order.
+    fn sleep(&mut self, call: &TimeCall, span: Time) {
+        // Even a sleep of no time enters the kernel, and a loop round it must end.
+        let span = if span == Time::ZERO { costs::YIELD } else { span };
+        if self.thread().is_recorded {
+            self.record_time_call(Some(call), span);
         }
+        self.rest(span);
+        self.keep_time_order();
+        self.respect_turn();
+    }
+
+    pub fn wtime(&mut self) -> Time {
+        self.read_clock(None, costs::WTIME)
     }
 
     /// The first read after any progress is free, so that timing a message gives the model's exact figure.
-    pub fn read_clock(&mut self) -> Time {
-        if self.thread().spins == 0 {
-            self.thread_mut().spins = 1;
-        } else {
-            self.spin();
+    #[inline(always)]
+    fn read_clock(&mut self, libc: Option<&TimeCall>, cost: Time) -> Time {
+        let cost = if self.thread().streak == 0 || self.thread().has_rested { Time::ZERO } else { cost };
+        if self.thread().is_recorded {
+            self.record_time_call(libc, cost);
         }
-        self.share_the_core();
+        self.idle(cost);
+        self.respect_turn();
         self.now()
-    }
-
-    /// Lets the scheduler see to limits, signals and other ranks while this one loops on the clock.
-    pub fn share_the_core(&mut self) {
-        if self.budget.spend_call() && !self.collectives.reducing && throng_process::may_switch() {
-            self.respect_budget();
-        }
     }
 }
 
@@ -54,14 +62,21 @@ fn from_libc<T: Default>(call: &'static Call, body: impl FnOnce(&mut Cx) -> T) -
 static READ_CLOCK: Call = Call { id: u16::MAX - 1, name: "clock", needs_init: false };
 static SLEEP: Call = Call { id: u16::MAX - 2, name: "sleep", needs_init: false };
 
+/// MPI libraries spin while they wait, so a rank's processor time is its elapsed time.
+fn read_libc_clock(kind: ClockKind, call: &TimeCall) -> Time {
+    let cost = match kind {
+        ClockKind::Fine => costs::FINE_CLOCK,
+        ClockKind::Coarse => costs::COARSE_CLOCK,
+        ClockKind::Processor => costs::PROCESSOR_CLOCK,
+    };
+    from_libc(&READ_CLOCK, |cx| cx.read_clock(Some(call), cost))
+}
+
 pub(crate) fn hooks() -> Hooks {
     Hooks {
-        read_clock: || from_libc(&READ_CLOCK, Cx::read_clock),
+        read_clock: read_libc_clock,
         peek_clock: || Cx::of_running_rank().map_or(Time::ZERO, |cx| cx.now()),
-        // MPI libraries spin while they wait, so a rank's processor time is its elapsed time.
-        cpu_time: || from_libc(&READ_CLOCK, Cx::read_clock),
-        sleep: |span| from_libc(&SLEEP, |cx| cx.pass(span)),
-        yield_now: || from_libc(&SLEEP, Cx::share_the_core),
+        sleep: |span, call| from_libc(&SLEEP, |cx| cx.sleep(call, span)),
         starts: || Cx::of_running_rank().into_iter().for_each(|mut cx| cx.start_span()),
         ends: || {
             if let Some(mut cx) = Cx::of_running_rank().filter(|cx| cx.thread().call.is_none()) {

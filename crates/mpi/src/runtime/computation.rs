@@ -5,7 +5,6 @@ use throng_meter::{Site, Span};
 use throng_process::sharing;
 
 use crate::cx::Cx;
-use crate::sched::livelock::REAL_WORK;
 use crate::sim::Sim;
 
 impl Sim {
@@ -54,11 +53,7 @@ impl Sim {
         let work = self.meter.settle(reading);
         if work > Time::ZERO {
             let span = self.span_of(work);
-            let thread = self.thread_mut();
-            thread.clock += span;
-            if span > REAL_WORK {
-                thread.spins = 0;
-            }
+            self.thread_mut().clock += span;
             self.observe_computation(span);
         }
     }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::p2p::matching::{ANY, Pattern};
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Work};
+use crate::runtime::polling::is_spin;
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
@@ -66,7 +67,7 @@ impl Sim {
 
     fn describe_wait(&self, index: LocalRank, open: &[RequestSlot]) -> String {
         let rank = &self.ranks[index];
-        let polls = rank.thread.state == State::Blocked(Wait::Poll);
+        let polls = matches!(rank.thread.state, State::Blocked(Wait::Poll | Wait::Clock | Wait::First));
         let mut wanted: Vec<String> = match (rank.thread.state, &rank.mpi.matcher) {
             (State::Blocked(Wait::Collective), _) => Vec::from_iter(self.collectives.describe_wait_of(index)),
             (State::Blocked(Wait::Probe), Some(matcher)) => vec![self.describe_pattern(matcher.probe)],
@@ -76,12 +77,23 @@ impl Sim {
                 awaited.filter_map(|slot| self.describe_request(*slot)).collect()
             }
         };
+        let parked = rank.mpi.matcher.iter().flat_map(|matcher| matcher.interests.as_deref());
+        let interests = parked.chain(self.pollers.interests_of_worker(index));
+        wanted.splice(
+            ..0,
+            interests
+                .flat_map(|interests| &interests.patterns)
+                .map(|pattern| self.describe_pattern(*pattern)),
+        );
         if wanted.len() > REQUESTS {
             let more = wanted.drain(REQUESTS..).count();
             wanted.push(format!("{more} more"));
         }
         let wanted =
             if wanted.is_empty() { "something that never comes".into() } else { wanted.join(", and ") };
+        if rank.thread.call.is_some_and(is_spin) {
+            return format!("spins without end in its own code (at {})", rank.thread.clock);
+        }
         let verb = if polls { "polls without end" } else { "waits" };
         format!("{verb} in {} for {wanted} (at {})", rank.thread.call_name(), rank.thread.clock)
     }

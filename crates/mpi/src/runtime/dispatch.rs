@@ -35,19 +35,54 @@ struct Pace {
 /// What an idle instance tells the others. Over all of them, each holds if it does for any.
 struct Situation {
     stopping: bool,
-    /// Something happens other than polls that nothing will answer.
+    /// The time queue holds more than loops that nothing can end.
     lively: bool,
     root_in_finalize: bool,
+    /// A rank has yet to call `MPI_Finalize`.
+    unfinalized: bool,
+    has_pollers: bool,
+    watches_shared_memory: bool,
+    vigil: Vigil,
+}
+
+/// What an instance knows of the memory that parked ranks have read.
+#[derive(Clone, Copy, Default)]
+struct Vigil {
+    /// A rank has run, or a window has opened, since it was last looked at.
+    stirred: bool,
+    /// At the last look, something outside the simulation could still change it.
+    interruptible: bool,
 }
 
 impl Situation {
+    /// Two to a sum.
     fn sums(self) -> [u64; 4] {
-        [self.stopping, self.lively, self.root_in_finalize, false].map(u64::from)
+        let pairs = [
+            [self.stopping, self.lively],
+            [self.root_in_finalize, self.unfinalized],
+            [self.has_pollers, self.watches_shared_memory],
+            [self.vigil.stirred, self.vigil.interruptible],
+        ];
+        pairs.map(|[low, high]| u64::from(low) | u64::from(high) << 32)
     }
 
     fn of(all: &Vote) -> Situation {
-        let [stopping, lively, root_in_finalize, _] = all.sums.map(|sum| sum > 0);
-        Situation { stopping, lively, root_in_finalize }
+        let [
+            [stopping, lively],
+            [root_in_finalize, unfinalized],
+            [has_pollers, watches_shared_memory],
+            [stirred, interruptible],
+        ] = all.sums.map(|sum| [sum as u32 > 0, sum >> 32 > 0]);
+        let vigil = Vigil { stirred, interruptible };
+        Situation {
+            stopping,
+            lively,
+            root_in_finalize,
+            unfinalized,
+            has_pollers,
+            watches_shared_memory,
+            vigil,
+        }
     }
 }
 
@@ -55,22 +90,23 @@ impl Cx {
     /// Returns when every instance has agreed that the run is over, for whatever reason.
     pub(crate) fn schedule(&mut self) {
         let mut safe_time = SafeTime::new();
-        let now = wall::now();
+        let (now, mut vigil) = (wall::now(), Vigil::default());
         let mut pace = Pace { turns_left: 1, stride: 1, last_look: now, last_pulse: now };
         loop {
             while !self.ending.stopping
                 && let Some(index) = self.next_to_run()
             {
                 self.run_turn(index);
+                vigil.stirred = true;
                 self.keep_pace(&mut pace);
             }
             self.announce_crowding();
             self.announce_stop();
             self.wire.relay_output();
-            let vote = self.vote();
+            let vote = self.vote(vigil);
             match safe_time.idle(&mut self.wire.exchange, vote) {
                 Idle::Work(batch) => self.accept(batch),
-                Idle::Quiet(all) if self.continues_after(&all) => {}
+                Idle::Quiet(all) if self.continues_after(&all, &mut vigil) => {}
                 Idle::Quiet(_) => return,
             }
             self.keep_pace(&mut pace);
@@ -122,10 +158,14 @@ impl Sim {
         }
     }
 
-    fn vote(&mut self) -> Vote {
+    fn vote(&mut self, vigil: Vigil) -> Vote {
         let situation = Situation {
             stopping: self.ending.stopping,
-            lively: !self.livelock.only_spins(),
+            lively: self.is_lively(),
+            unfinalized: self.ending.unfinalized > 0,
+            has_pollers: self.has_pollers(),
+            watches_shared_memory: self.watches_shared_memory(),
+            vigil,
             root_in_finalize: self.finalizing_root().is_some(),
         };
         Vote { earliest: self.earliest_parked(), sums: situation.sums() }
@@ -138,25 +178,36 @@ impl Sim {
     }
 
     /// Acts on a moment when no instance has anything to run. Every instance decides the same.
-    fn continues_after(&mut self, all: &Vote) -> bool {
-        let Situation { stopping, lively, root_in_finalize } = Situation::of(all);
-        if stopping {
+    fn continues_after(&mut self, vote: &Vote, vigil: &mut Vigil) -> bool {
+        let all = Situation::of(vote);
+        let is_stalled = vote.earliest.time == Time::NEVER || !all.lively;
+        if all.stopping {
             return false;
+        } else if all.vigil.stirred && is_stalled && all.has_pollers {
+            self.look_at_all_memory();
+            *vigil = Vigil { stirred: false, interruptible: throng_process::preempt::may_be_interrupted() };
+        } else if all.vigil.stirred && all.watches_shared_memory {
+            self.look_at_shared_memory();
+            vigil.stirred = false;
+        } else if all.root_in_finalize && (is_stalled || !all.unfinalized) {
+            self.finalizing_root().into_iter().for_each(|root| self.wake(root));
+        } else if is_stalled && !(all.has_pollers && all.vigil.interruptible) {
+            return false;
+        } else if vote.earliest.time == Time::NEVER {
+            std::thread::sleep(Duration::from_millis(1));
+            self.wake_all_pollers();
+            vigil.stirred = true;
+        } else {
+            self.open_window(vote.earliest);
+            self.window_opened();
+            vigil.stirred = true;
         }
-        if all.earliest.time != Time::NEVER && lively {
-            self.open_window(all.earliest);
-            return true;
-        }
-        if let Some(root) = self.finalizing_root() {
-            self.wake(root);
-        }
-        root_in_finalize
+        true
     }
 
     /// Releases all that is safe now that `earliest` is the first thing to happen anywhere.
     fn open_window(&mut self, earliest: EventKey) {
         self.time_queue.open_window(earliest.time);
-        self.livelock.note_window(earliest.time);
         if self.time_queue.lookahead() == Time::ZERO {
             // Its effects may reach others at the same instant, so it alone goes ahead.
             if self.earliest_parked() == earliest
@@ -185,6 +236,7 @@ impl Sim {
             Parked::Event(Event::Departure(message)) => self.cross_network(*message),
             Parked::Event(Event::Service(message)) => self.serve(*message),
         }
+        self.time_queue.one_less_stands();
         None
     }
 

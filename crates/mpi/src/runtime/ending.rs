@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use throng_base::{exit, wall};
+use throng_base::{Time, exit, wall};
 use throng_process::Crash;
 
 use crate::cx::Cx;
@@ -19,6 +19,8 @@ const GRACE: Duration = Duration::from_millis(500);
 /// An instance deep in a rank's computation cannot answer a stop. The launcher ends it after this.
 const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 
+const END_OF_TIME: &str = "virtual time has passed 213 days, which is as far as a clock goes";
+
 static ALL_STOPPED: AtomicBool = AtomicBool::new(false);
 
 impl Cx {
@@ -26,6 +28,9 @@ impl Cx {
     #[cold]
     pub(crate) fn stop_at_time_limit(&mut self) -> ! {
         let rank = self.world_rank();
+        if self.recorder.pulse.time_limit == Time::NEVER {
+            self.fatal(END_OF_TIME);
+        }
         self.ending.note(Cause::SimulatedLimit, rank, exit::LIMIT, String::new);
         self.retire();
         self.halt()
@@ -53,10 +58,44 @@ impl Sim {
         let index = self.current;
         self.observe_end(index);
         self.ending.unfinished -= 1;
-        self.livelock.expect(throng_base::Time::ZERO);
+        self.ending.unfinalized -= u32::from(self.rank().mpi.phase != Phase::Finalized);
+        self.pollers.forget(index);
+        if self.now() == Time::NEVER && self.recorder.pulse.time_limit == Time::NEVER {
+            let rank = self.world_rank();
+            self.fail_at_end_of_time(rank);
+        }
         self.thread_mut().state = State::Done;
         if self.rank().mpi.matcher.is_some() {
             self.note_change(index);
+        }
+    }
+
+    #[cold]
+    fn fail_at_end_of_time(&mut self, rank: WorldRank) {
+        self.ending.fail(rank, exit::FAILURE, format!("rank {rank}: {END_OF_TIME}"));
+    }
+
+    /// What would happen only after the end of time never does. That must not pass for a deadlock.
+    pub(crate) fn look_for_the_end_of_time(&mut self) {
+        let clocks =
+            self.ranks.iter().filter(|(_, rank)| rank.thread.clock == Time::NEVER).map(|(index, _)| index);
+        let requests =
+            self.requests.iter().filter(|(_, request)| request.complete && request.done == Time::NEVER);
+        let owners = clocks
+            .chain(requests.map(|(_, request)| request.owner))
+            .map(|index| self.share.world_rank(index));
+        let late = self
+            .messages
+            .iter()
+            .map(|(_, message)| &message.envelope)
+            .filter(|envelope| envelope.arrival == Time::NEVER);
+        let parked = self
+            .time_queue
+            .first_key()
+            .filter(|key| key.time == Time::NEVER)
+            .map(|key| WorldRank(key.source));
+        if let Some(rank) = owners.chain(late.map(|envelope| envelope.from)).chain(parked).min() {
+            self.fail_at_end_of_time(rank);
         }
     }
 

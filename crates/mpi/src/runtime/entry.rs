@@ -52,6 +52,9 @@ fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     if rank.mpi.phase != Phase::Initialized && call.needs_init {
         require_session(&mut cx);
     }
+    if cx.thread().is_recorded | cx.thread().shares_memory {
+        cx.begin_with_care(call, site);
+    }
     (cx, entered)
 }
 
@@ -60,11 +63,40 @@ impl Cx {
     fn leave(&mut self, entered: Time) {
         if entered != NESTED {
             self.observe_return(entered);
-            if self.now() > self.recorder.pulse.time_limit {
-                self.stop_at_time_limit();
+            let thread = self.thread();
+            if thread.is_recorded | thread.shares_memory | (thread.clock >= self.recorder.pulse.time_limit) {
+                self.leave_with_care();
             }
             self.thread_mut().call = None;
             self.start_span();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn begin_with_care(&mut self, call: &'static Call, site: usize) {
+        if self.thread().is_recorded {
+            self.recorded_call_begins(call, site);
+        }
+        if self.thread().shares_memory {
+            self.may_have_stored();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn leave_with_care(&mut self) {
+        if self.now() > self.recorder.pulse.time_limit || self.now() == Time::NEVER {
+            self.stop_at_time_limit();
+        }
+        if self.thread().shares_memory {
+            self.keep_time_order();
+        }
+        if self.thread().is_recorded
+            && let Some(route) = self.recorded_call_ends()
+        {
+            // SAFETY: each entry calls `leave` from one place, and nothing after this suspends.
+            unsafe { self.look_at_loop_on_return(route) };
         }
     }
 }

@@ -10,4 +10,5 @@ pub mod entry;
 pub mod marks;
 pub mod memory;
 pub mod passes;
+pub mod polling;
 pub mod run;

@@ -75,6 +75,7 @@ pub fn run(program: Program) -> i32 {
     super::any_thread::set_up(share);
     let mut cx = Cx::install(Sim::new(share, machine, meter, recorder, exchange));
     cx.objects.arguments.clone_from(&arguments);
+    throng_process::preempt::start(super::polling::on_tick);
     cx.schedule();
     let rehearses = handover.is_some();
     let status = cx.conclude(&options, &arguments, handover);
@@ -195,6 +196,9 @@ impl Sim {
         self.recorder.pulse.stop();
         throng_process::cutoff::cancel();
         throng_process::flush_all();
+        if self.ending.unfinished > 0 && !self.ending.stopping && self.ending.failure.is_none() {
+            self.look_for_the_end_of_time();
+        }
         let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping;
         let stuck = if deadlocked { self.stuck_ranks() } else { Stuck::default() };
         let mine =

@@ -28,6 +28,8 @@ pub struct Failure {
 
 pub struct Ending {
     pub unfinished: u32,
+    /// Ranks that have neither called `MPI_Finalize` nor ended.
+    pub unfinalized: u32,
     pub failure: Option<Failure>,
     pub stopping: bool,
     /// Whether the other instances know of the stop.
@@ -37,7 +39,14 @@ pub struct Ending {
 
 impl Ending {
     pub fn new(ranks: u32) -> Ending {
-        Ending { unfinished: ranks, failure: None, stopping: false, announced: false, grace_ends: None }
+        Ending {
+            unfinished: ranks,
+            unfinalized: ranks,
+            failure: None,
+            stopping: false,
+            announced: false,
+            grace_ends: None,
+        }
     }
 
     /// Another instance has told everyone to stop.

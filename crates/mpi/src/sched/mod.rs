@@ -3,7 +3,6 @@
 pub mod ending;
 pub mod flow_control;
 mod ids;
-pub mod livelock;
 mod observe;
 pub mod placement;
 pub mod rank;
@@ -20,7 +19,6 @@ use throng_transport::Exchange;
 use self::ending::Ending;
 use self::flow_control::Budget;
 pub use self::ids::{LocalRank, WorldRank};
-use self::livelock::Livelock;
 pub use self::observe::Cause;
 use self::placement::Share;
 use self::rank::{Rank, Thread};
@@ -42,7 +40,6 @@ pub struct Scheduler<Mpi, Event> {
     pub(crate) time_queue: TimeQueue<Event>,
     pub(crate) wire: Wire,
     pub(crate) budget: Budget,
-    pub(crate) livelock: Livelock,
     pub(crate) ending: Ending,
 }
 
@@ -62,7 +59,6 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
             ready: ReadyQueue::new(share.count),
             wire: Wire::new(exchange),
             budget: Budget::default(),
-            livelock: Livelock::default(),
             ending: Ending::new(share.count),
         }
     }

@@ -6,6 +6,7 @@ use throng_mpi_types::Call;
 use throng_report::{Dependency, Origin, Recorder, Subject, Trail};
 
 use super::Scheduler;
+use super::rank::Thread;
 
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
@@ -17,6 +18,9 @@ pub struct Cause {
     pub time: Time,
     pub trail: Trail,
 }
+
+/// The most time between two polls of a loop that only waits, unless it sleeps.
+const LONGEST_TURN: Time = Time::from_nanos(2000);
 
 impl<Mpi, Event> Scheduler<Mpi, Event> {
     #[inline(always)]
@@ -43,6 +47,11 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
             let (recorder, subject) = self.observed();
             recorder.entered(subject, Origin { return_address: site, id: call.id, name: call.name });
         }
+    }
+
+    /// The running rank is taken to have made a call so many more times than it entered it.
+    pub(crate) fn observe_repeats(&mut self, call: &'static Call, site: usize, calls: i64) {
+        self.recorder.repeated(Origin { return_address: site, id: call.id, name: call.name }, calls);
     }
 
     /// The running rank's call, entered at `entered`, returns now.
@@ -90,8 +99,8 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
     /// A rank that polls has passed the arrival by the time it notices, but was held up all the same.
     #[inline(always)]
     pub(crate) fn is_held_up_until(&self, arrival: Time) -> bool {
-        let (clock, spins) = (self.thread().clock, self.thread().spins);
-        arrival > clock || (spins > 0 && arrival + super::livelock::longest_spin(spins) > clock)
+        let &Thread { clock, streak, has_rested, .. } = self.thread();
+        arrival > clock || (streak > 0 && !has_rested && arrival + LONGEST_TURN > clock)
     }
 
     /// What the running rank does now, unless nobody keeps statistics.

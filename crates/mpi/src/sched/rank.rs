@@ -12,11 +12,15 @@ pub enum Wait {
     /// The first of the marked requests, in virtual time.
     AnyRequest,
     Probe,
+    /// The first of several things, in virtual time.
+    First,
     /// Until nothing can happen any more before its own clock.
     Poll,
     /// The same, in the middle of a call that may still send at that time.
-    Budget,
+    Clock,
     Collective,
+    /// For the outcome of a cancel, which takes no time.
+    Cancel,
     /// Rank 0 leaves `MPI_Finalize` last.
     Finalize,
 }
@@ -38,9 +42,15 @@ pub struct Thread {
     pub call: Option<&'static Call>,
     /// How many completions it is blocked for.
     pub awaited: u32,
-    /// Failed polls and clock reads in a row.
-    pub spins: u32,
+    /// Grows with each poll, clock read and sleep, until the thread communicates.
+    pub streak: u32,
     pub state: State,
+    /// The last such call let time pass on purpose.
+    pub has_rested: bool,
+    /// Its calls are being noted, to see whether it waits in a loop.
+    pub is_recorded: bool,
+    /// Other ranks can see its stores, so it does not run ahead of them.
+    pub shares_memory: bool,
     /// Where it made its latest call.
     pub site: throng_meter::Site,
 }

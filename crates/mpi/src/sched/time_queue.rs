@@ -60,6 +60,8 @@ pub struct TimeQueue<Event> {
     /// Blocked ranks whose next step may have changed.
     pub changed: Vec<LocalRank>,
     in_use: bool,
+    /// The entries in the queue, less the steps that have been replaced.
+    standing: usize,
 }
 
 impl<Event> TimeQueue<Event> {
@@ -67,7 +69,15 @@ impl<Event> TimeQueue<Event> {
         // A contended message makes two hops, into the network and out of it, and each needs lookahead.
         let lookahead = if machine.contended() { machine.lookahead() / 2 } else { machine.lookahead() };
         let (queue, changed) = (EventQueue::new(), Vec::new());
-        TimeQueue { bound: lookahead, floor: Time::ZERO, lookahead, queue, changed, in_use: false }
+        TimeQueue {
+            bound: lookahead,
+            floor: Time::ZERO,
+            lookahead,
+            queue,
+            changed,
+            in_use: false,
+            standing: 0,
+        }
     }
 
     /// Whether everything that arrives by `time` has been delivered.
@@ -95,6 +105,16 @@ impl<Event> TimeQueue<Event> {
 
     pub fn park(&mut self, key: EventKey, parked: Parked<Event>) {
         self.queue.push(key, parked);
+        self.standing += 1;
+    }
+
+    /// An entry has been carried out or replaced.
+    pub fn one_less_stands(&mut self) {
+        self.standing -= 1;
+    }
+
+    pub fn standing(&self) -> usize {
+        self.standing
     }
 
     pub fn first_key(&self) -> Option<EventKey> {

@@ -90,6 +90,10 @@ pub fn take_default_action(signal: c_int) {
 }
 
 extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes the context.
+    if crate::peek::recover(unsafe { &mut *context.cast() }) {
+        return;
+    }
     if running::in_child_process() {
         return take_default_action(signal);
     }

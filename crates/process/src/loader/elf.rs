@@ -82,7 +82,13 @@ impl Object {
     }
 
     pub fn contains(&self, address: usize) -> bool {
-        self.segments(libc::PT_LOAD).any(|segment| self.range_of(segment).contains(&address))
+        self.segment_of(address).is_some()
+    }
+
+    pub fn segment_of(&self, address: usize) -> Option<Range<usize>> {
+        self.segments(libc::PT_LOAD)
+            .map(|segment| self.range_of(segment))
+            .find(|range| range.contains(&address))
     }
 
     /// The name that other objects know it by.

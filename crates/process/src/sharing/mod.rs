@@ -20,7 +20,7 @@ pub fn start(ranks: u32) {
 }
 
 /// Does `work` in the middle of the running rank's own code, without charging the rank.
-pub(crate) fn off_the_clock<R>(work: impl FnOnce() -> R) -> R {
+pub fn off_the_clock<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: every x86-64 processor has the instruction, and it touches no memory.
     let timestamp = || unsafe { std::arch::x86_64::_rdtsc() };
     let (before, start) = (EXCUSED_TICKS.load(Relaxed), timestamp());

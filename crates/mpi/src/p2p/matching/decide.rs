@@ -38,9 +38,12 @@ impl P2p {
             let decision = self.next_decision(index);
             let state = self.sched.ranks[index].thread.state;
             let alarm = self.alarm(index);
-            // A rank stopped by the budget is in the middle of its own step, which goes first.
-            let budget = state == State::Blocked(Wait::Budget);
-            let decision = decision.filter(|next| next.time < alarm || (next.time == alarm && !budget));
+            // A rank that waits for its clock is in the middle of its own step, which goes first.
+            let may_send = state == State::Blocked(Wait::Clock);
+            let decision = decision.filter(|next| next.time < alarm || (next.time == alarm && !may_send));
+            let clock = self.ranks[index].thread.clock;
+            let decision =
+                decision.filter(|next| state != State::Blocked(Wait::Cancel) || next.time <= clock);
             let (time, certain_at) =
                 decision.as_ref().map_or((alarm, alarm), |next| (next.time, next.certain_at));
             if state == State::Ready || time == Time::NEVER {
@@ -49,7 +52,8 @@ impl P2p {
             if std::mem::replace(&mut grant, Grant::WhenSafe) == Grant::WhenSafe
                 && !self.sched.time_queue.is_safe(certain_at)
             {
-                let kind = if budget && decision.is_none() { StepKind::MaySend } else { StepKind::Decision };
+                let kind =
+                    if may_send && decision.is_none() { StepKind::MaySend } else { StepKind::Decision };
                 return self.park_step(index, Step { time, kind });
             }
             let rank = &mut self.sched.ranks[index];
@@ -59,7 +63,9 @@ impl P2p {
                     self.match_held(index, request, message);
                 }
                 None => {
-                    rank.thread.clock = rank.thread.clock.max(time);
+                    if state != State::Blocked(Wait::First) {
+                        rank.thread.clock = rank.thread.clock.max(time);
+                    }
                     self.wake(index);
                 }
             }
@@ -70,16 +76,32 @@ impl P2p {
     fn alarm(&mut self, index: LocalRank) -> Time {
         let rank = &mut self.sched.ranks[index];
         let (clock, state) = (rank.thread.clock, rank.thread.state);
-        let super::Matcher { alarm, probe, decided, .. } = *rank.mpi.matcher_mut();
+        let super::Matcher { alarm, probe, .. } = *rank.mpi.matcher_mut();
         match state {
-            State::Blocked(Wait::Poll | Wait::Budget) => clock,
+            State::Blocked(Wait::Poll | Wait::Clock) => clock,
             State::Blocked(Wait::AnyRequest) => alarm.max(clock),
-            State::Blocked(Wait::Probe) => match self.probe_candidate(index, probe) {
-                Some(slot) => self.messages[slot].envelope.arrival.max(clock).max(decided),
-                None => Time::NEVER,
-            },
+            State::Blocked(Wait::Probe) => self.probe_time(index, probe).max(clock),
+            State::Blocked(Wait::First) => self.end_of_interests(index).max(clock),
             _ => Time::NEVER,
         }
+    }
+
+    /// From when on a probe would succeed, as far as is known.
+    pub(crate) fn probe_time(&mut self, index: LocalRank, pattern: Pattern) -> Time {
+        let decided = self.ranks[index].mpi.matcher_mut().decided;
+        self.probe_candidate(index, pattern)
+            .map_or(Time::NEVER, |slot| self.messages[slot].envelope.arrival.max(decided))
+    }
+
+    /// The running rank has withdrawn a receive. What that kept from others is theirs only from now on.
+    pub(crate) fn decide_no_earlier_than(&mut self, time: Time) {
+        let matcher = self.rank_mut().mpi.matcher_mut();
+        matcher.decided = matcher.decided.max(time);
+    }
+
+    /// Whether a held receive of a blocked rank has a message to take, now or later.
+    pub(crate) fn has_undecided_match(&mut self, index: LocalRank) -> bool {
+        self.next_decision(index).is_some()
     }
 
     /// The message that a probe would find. One that a held receive may take is not on offer.

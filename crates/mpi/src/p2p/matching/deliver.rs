@@ -42,7 +42,6 @@ impl P2p {
     /// Takes a message, whose arrival time is final, towards its receiver.
     #[inline(always)]
     pub(crate) fn route(&mut self, envelope: &Envelope, payload: &[u8]) {
-        self.sched.livelock.expect(envelope.arrival);
         let Some(index) = self.sched.share.index_of(envelope.to) else {
             self.sched.budget.spend(payload.len() as u64);
             return self.sched.wire.post(
@@ -79,12 +78,9 @@ impl P2p {
         }
         self.queue_message(index, slot);
         let rank = &self.sched.ranks[index];
-        if rank
-            .mpi
-            .matcher
-            .as_ref()
-            .is_some_and(|m| !m.held.is_empty() || rank.thread.state == State::Blocked(Wait::Probe))
-        {
+        if rank.mpi.matcher.as_ref().is_some_and(|m| {
+            !m.held.is_empty() || matches!(rank.thread.state, State::Blocked(Wait::Probe | Wait::First))
+        }) {
             self.note_change(index);
         }
     }
@@ -102,7 +98,6 @@ impl P2p {
         };
         let message = Box::new(Message::new(envelope, payload));
         self.sched.budget.hold(message.weight());
-        self.sched.livelock.expect(key.time);
         self.sched.time_queue.park(key, Parked::Event(Event::Departure(message)));
     }
 
@@ -240,7 +235,6 @@ impl P2p {
 
     pub(crate) fn acknowledge(&mut self, answer: Acknowledgement) {
         if self.sched.share.index_of(answer.sender).is_some() {
-            self.sched.livelock.expect(answer.done);
             if answer.late != WorldRank::NOBODY {
                 self.note_cause(
                     answer.request,

@@ -22,6 +22,7 @@ use index::MessageIndex;
 pub use list::{Linked, List};
 pub use message::{ANY, Envelope, Message, MessageSlot, Messages, Pattern};
 
+use crate::p2p::interests::Interests;
 use crate::sched::time_queue::Step;
 
 /// What only a rank with long queues or time-dependent calls needs.
@@ -34,10 +35,19 @@ pub struct Matcher {
     held: ReceivesByPattern,
     /// When the last held receive was matched.
     decided: Time,
-    /// When a rank that polls, or waits for any request, goes on.
+    /// When a rank that waits for any request goes on.
     pub alarm: Time,
     pub probe: Pattern,
+    /// While the rank waits for the first of several things.
+    pub interests: Option<Box<Interests>>,
     /// The rank's entry in the time queue.
     parked: Option<Step>,
     changed: bool,
+}
+
+impl Matcher {
+    #[inline]
+    pub fn holds_receives(&self) -> bool {
+        !self.held.is_empty()
+    }
 }

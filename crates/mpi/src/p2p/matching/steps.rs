@@ -5,7 +5,7 @@ use throng_pdes::EventKey;
 use super::Grant;
 use crate::p2p::P2p;
 use crate::sched::LocalRank;
-use crate::sched::rank::{State, Wait};
+use crate::sched::rank::State;
 use crate::sched::time_queue::{Parked, Step};
 
 impl P2p {
@@ -31,6 +31,7 @@ impl P2p {
     fn advance_changed_ranks(&mut self) {
         let mut next = 0;
         while let Some(&index) = self.sched.time_queue.changed.get(next) {
+            self.prefetch_changed(next);
             self.sched.ranks[index].mpi.matcher_mut().changed = false;
             self.advance(index, Grant::WhenSafe);
             next += 1;
@@ -41,18 +42,17 @@ impl P2p {
     /// Replaces the rank's place in the queue. Its old entry stays there, and is skipped.
     pub(super) fn park_step(&mut self, index: LocalRank, step: Step) {
         let key = step.key(self.sched.share.world_rank(index));
-        let rank = &mut self.sched.ranks[index];
-        let polls = rank.thread.state == State::Blocked(Wait::Poll);
-        if rank.mpi.matcher_mut().parked.replace(step) != Some(step) {
-            self.sched.time_queue.park(key, Parked::Step(index));
-            if !polls {
-                self.sched.livelock.expect(step.time);
-            }
+        if self.ranks[index].mpi.matcher_mut().parked != Some(step) {
+            self.forget_step(index);
+            self.ranks[index].mpi.matcher_mut().parked = Some(step);
+            self.time_queue.park(key, Parked::Step(index));
         }
     }
 
     pub(crate) fn forget_step(&mut self, index: LocalRank) {
-        self.sched.ranks[index].mpi.matcher_mut().parked = None;
+        if self.ranks[index].mpi.matcher_mut().parked.take().is_some() {
+            self.time_queue.one_less_stands();
+        }
     }
 
     /// The first entry that still stands. Stale ones must not count: which exist depends on the host.

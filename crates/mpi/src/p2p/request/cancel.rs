@@ -4,14 +4,16 @@ use serde::{Deserialize, Serialize};
 use throng_base::Time;
 use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
 
-use super::{Send, Work};
+use super::{Receive, Request, Send, Work};
 use crate::cx::Cx;
 use crate::p2p::P2p;
+use crate::p2p::matching::Envelope;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::Pattern;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::service::{Service, ServiceMessage};
 use crate::sched::WorldRank;
+use crate::sched::rank::Wait;
 use crate::slab::Key;
 
 const CANCELLED: Status = Status { cancelled: true, ..Status::of_bytes(0) };
@@ -50,7 +52,9 @@ impl Cx {
                 let outcome = self.new_request(CommId::Null, Work::Report(Status::EMPTY));
                 let me = self.world_rank();
                 self.send_note(Service::CancelReceive, me, now, &Note { outcome, ..Note::about(slot) });
-                self.wait(outcome)?;
+                self.mark(outcome);
+                self.wait_in_time_order(Wait::Cancel);
+                self.finish(outcome).1?;
             }
             Work::Send(send) if send.cancelling.is_none() => {
                 send.cancelling = Some(std::mem::replace(&mut request.done, Time::NEVER));
@@ -81,6 +85,7 @@ impl P2p {
 
     pub(crate) fn serve_cancel_receive(&mut self, message: &ServiceMessage) {
         let Note { request, outcome, .. } = Note::read(message);
+        self.decide_no_earlier_than(message.time);
         if self.requests[request].complete {
             self.undo_future_match(request, message.time);
         } else {
@@ -93,14 +98,18 @@ impl P2p {
         self.complete_request(outcome, message.time);
     }
 
-    /// Whether a receive has a message that arrives after `now` and whose sender was told nothing.
+    /// Whether a receive has a message whose first byte arrives after `now`, and whose sender was told nothing. No
+    /// later message of that sender can have arrived either.
     fn can_undo(&self, slot: RequestSlot, now: Time) -> bool {
         let request = &self.requests[slot];
         let Work::Receive(receive) = &request.work else { return false };
         let envelope = self.messages.get(receive.message).map(|message| &message.envelope);
-        request.parent == RequestSlot::NONE
-            && envelope
-                .is_some_and(|envelope| envelope.arrival > now && envelope.waiting_send == RequestSlot::NONE)
+        let is_ahead = |envelope: &Envelope| {
+            let head =
+                envelope.departure + self.machine.message(envelope.from.0, self.world_rank().0, 0).flight;
+            head.min(envelope.arrival) > now && envelope.waiting_send == RequestSlot::NONE
+        };
+        request.parent == RequestSlot::NONE && envelope.is_some_and(is_ahead)
     }
 
     /// Ranks run ahead, so a receive may hold a message from its future. This puts that message back and
@@ -110,16 +119,16 @@ impl P2p {
             return;
         }
         let (index, order) = (self.current, self.requests[cancelled].receive().order);
-        let source =
-            |p2p: &P2p, slot: RequestSlot| p2p.messages[p2p.requests[slot].receive().message].envelope.from;
-        let later = self.requests.iter().filter(|(_, request)| {
+        let sender =
+            |receive: &Receive| self.messages.get(receive.message).map(|message| message.envelope.from);
+        let from = sender(self.requests[cancelled].receive());
+        let is_later = |request: &Request| {
             request.owner == index
-                && request.complete
-                && matches!(&request.work, Work::Receive(r) if r.order >= order)
-        });
-        let (undone, kept): (Vec<_>, Vec<_>) =
-            later.map(|(slot, _)| slot).partition(|slot| self.can_undo(*slot, now));
-        if kept.iter().any(|kept| undone.iter().any(|undone| source(self, *kept) == source(self, *undone))) {
+                && matches!(&request.work, Work::Receive(r) if r.order >= order && sender(r) == from)
+        };
+        let undone: Vec<_> =
+            self.requests.iter().filter(|(_, request)| is_later(request)).map(|(slot, _)| slot).collect();
+        if !undone.iter().all(|slot| self.can_undo(*slot, now)) {
             return;
         }
         let (mut messages, mut receives) = (self.queued_messages(index), self.queued_receives(index));

@@ -54,7 +54,7 @@ impl P2p {
         self.observe_dependency(receipt.from, &receipt.trail, receipt.departure, done, receipt.expected);
         let rank = self.rank_mut();
         rank.thread.clock = rank.thread.clock.max(done) + receipt.overhead;
-        rank.thread.spins = 0;
+        rank.thread.streak = 0;
         (receipt.status(), if receipt.truncated { Err(truncation(receipt)) } else { Ok(()) })
     }
 }
@@ -87,6 +87,7 @@ impl Cx {
                     None => self.observe_wait_until(receive_posted),
                 }
                 self.advance_to(done);
+                self.thread_mut().streak = 0;
                 (Status::of_bytes(0), Ok(()))
             }
             _ => self.finish_other(slot, done),
@@ -108,15 +109,18 @@ impl Cx {
             let finish = |part| (self.finish(part), polling.resume(self)).0;
             let finished: Vec<Finished> = parts.into_iter().map(finish).collect();
             polling.end(self);
+            self.thread_mut().streak = 0;
             self.advance_to(done);
             let status = finished.first().map_or(Status::of_bytes(0), |first| first.0);
             return (status, finished.into_iter().try_for_each(|part| part.1));
         }
         if let Work::Collective(member) = work {
-            return split(member.finish(self));
+            let finished = split(member.finish(self));
+            self.thread_mut().streak = 0;
+            return finished;
         }
         self.advance_to(done);
-        self.thread_mut().spins = 0;
+        self.thread_mut().streak = 0;
         match work {
             Work::Report(status) => (status, Ok(())),
             Work::Generalized(generalized) => generalized.finish(self),

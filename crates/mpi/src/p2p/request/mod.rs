@@ -283,7 +283,7 @@ impl P2p {
             self.discard(slot);
         } else if parent == RequestSlot::NONE {
             let rank = &mut self.sched.ranks[owner];
-            if rank.thread.state == State::Blocked(Wait::AnyRequest) {
+            if matches!(rank.thread.state, State::Blocked(Wait::AnyRequest | Wait::First)) {
                 let matcher = rank.mpi.matcher_mut();
                 matcher.alarm = matcher.alarm.min(done);
                 self.note_change(owner);
