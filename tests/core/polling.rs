@@ -11,8 +11,8 @@ const ANSWERED: [&str; 20] = [
 /// Loops that give up after half that time.
 const IMPATIENT: [&str; 6] =
     ["timeout", "timeout-first", "timeout-libc", "timeout-micros", "counted", "clock"];
-/// Loops that look at their window.
-const WATCHFUL: [&str; 4] = ["sync", "flush", "put-probe", "bare"];
+/// Loops that look at a window.
+const WATCHFUL: [&str; 8] = ["fetch", "swap", "lock-get", "lock-look", "sync", "flush", "put-probe", "bare"];
 
 fn waits(flags: &[&str]) -> Program {
     flags.iter().fold(Build::new("tests/programs/core/waits.c"), |build, flag| build.flag(flag)).finish()
@@ -64,9 +64,9 @@ fn a_finite_loop_costs_its_polls_and_is_no_deadlock() {
 #[test]
 fn the_report_counts_the_calls_that_were_left_out() {
     let outcome = progress("empty", 2).with_report().succeed();
-    let sites = outcome.report()["sites"].as_array().unwrap();
-    let probes = sites.iter().find(|site| site["call"] == "MPI_Iprobe").unwrap();
-    assert_eq!(probes["calls"], 20_000_000_000u64);
+    let calls = outcome.report()["statistics"]["calls"].as_array().unwrap();
+    let probes = calls.iter().find(|call| call["call"] == "MPI_Iprobe").unwrap();
+    assert_eq!(probes["count"], 20_000_000_000u64);
 }
 
 #[test]
@@ -112,8 +112,22 @@ fn loops_that_nothing_can_end_are_a_deadlock() {
                 .expect_status(DEADLOCK)
                 .expect_stderr(&["3 of 3 ranks", "polls without end in MPI_Iprobe"]);
         }
-        run("bare").expect_status(DEADLOCK).expect_stderr(&["rank 1 spins without end", "progress.c:"]);
+        run("unwritten").expect_status(DEADLOCK).expect_stderr(&["rank 1 spins without end", "progress.c:"]);
+        run("never-unlocked").expect_status(DEADLOCK).expect_stderr(&["polls without end in MPI_Win_flush"]);
     }
+}
+
+#[test]
+fn a_rank_that_loops_without_end_outside_mpi_is_named() {
+    let outcome = progress("bare", 2).option("wall-limit", "2s").finish();
+    outcome.expect_status(LIMIT).expect_stderr(&["note: rank 1 loops without end", "progress.c:"]);
+}
+
+#[test]
+fn a_lock_of_atomics_is_taken_in_turn_however_long_it_is_held() {
+    let alone = progress("atomic-lock", 16).succeed().stdout;
+    assert!(alone.starts_with("160.000"), "{alone}");
+    assert_eq!(progress("atomic-lock", 16).instances(3).succeed().stdout, alone);
 }
 
 #[test]

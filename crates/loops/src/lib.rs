@@ -13,9 +13,11 @@ mod cpu;
 mod floating;
 mod integer;
 mod memory;
+mod strings;
 mod turn;
 mod value;
 
 pub use analysis::{Counter, Interpreter, Place, Reach, Verdict, Waiting};
 pub use memory::{Peek, Word};
-pub use turn::{Call, Callee, Loop, Output, Reading, Registers, Source};
+pub use strings::StringFunction;
+pub use turn::{Call, Callee, Libraries, Loop, Output, Reading, Registers, Source};

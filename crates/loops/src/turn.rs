@@ -9,12 +9,13 @@ use throng_base::Time;
 use crate::code::Code;
 use crate::cpu::{ARITHMETIC, Cpu, RAX, RSP};
 use crate::memory::{Overlay, Peek};
+use crate::strings::StringFunction;
 use crate::value::{CLOCK, Trend, Value};
 
 /// A loop with more instructions than this between two calls is at work.
 pub const LONGEST_STRETCH: u32 = 512;
 /// The registers of the first arguments, and the others that a call may change.
-const ARGUMENTS: [usize; 6] = [7, 6, 2, 1, 8, 9];
+pub const ARGUMENTS: [usize; 6] = [7, 6, 2, 1, 8, 9];
 const SCRATCH: [usize; 3] = [RAX, 10, 11];
 
 #[derive(Clone, Copy, Default)]
@@ -97,14 +98,19 @@ pub struct Call {
     pub outputs: SmallVec<[Output; 2]>,
 }
 
+/// The code that is not followed instruction by instruction.
+pub struct Libraries {
+    pub simulation: Range<u64>,
+    pub string_functions: Vec<(u64, StringFunction)>,
+}
+
 /// A rank that may be going round a loop.
 pub struct Loop<'a> {
     pub registers: &'a Registers,
     /// The calls that it repeats. It has just returned from the last. With none, it was interrupted.
     pub calls: &'a [Call],
     pub now: Time,
-    /// Where the simulation's own code lies.
-    pub library: Range<u64>,
+    pub libraries: &'a Libraries,
     pub peek: Peek,
 }
 
@@ -138,10 +144,10 @@ impl Loop<'_> {
         let is_back = |cpu: &Cpu| cpu.next == self.registers.next && cpu.general[RSP].bits == stack_pointer;
         if self.calls.is_empty() {
             for _ in 0..LONGEST_STRETCH {
-                if self.library.contains(&cpu.next) {
+                if self.libraries.simulation.contains(&cpu.next) {
                     return None;
                 }
-                cpu.execute(&code.at(cpu.next, self.peek)?, &mut code.effects)?;
+                self.step(cpu, code)?;
                 if is_back(cpu) {
                     return Some(0);
                 }
@@ -161,9 +167,16 @@ impl Loop<'_> {
         None
     }
 
+    fn step(&self, cpu: &mut Cpu, code: &mut Code) -> Option<()> {
+        match self.libraries.string_functions.iter().find(|(address, _)| *address == cpu.next) {
+            Some(&(_, function)) => cpu.call_string_function(function),
+            None => cpu.execute(&code.at(cpu.next, self.peek)?, &mut code.effects),
+        }
+    }
+
     fn run_to(&self, callee: Callee, cpu: &mut Cpu, code: &mut Code) -> Option<()> {
         for _ in 0..LONGEST_STRETCH {
-            let is_inside = self.library.contains(&cpu.next);
+            let is_inside = self.libraries.simulation.contains(&cpu.next);
             match callee {
                 Callee::Function(address) if cpu.next == address => return Some(()),
                 Callee::ReturningTo(site) if is_inside => {
@@ -172,19 +185,21 @@ impl Loop<'_> {
                 }
                 _ => {}
             }
-            let instruction = code.at(cpu.next, self.peek)?;
+
             // An exported symbol is a jump to its function.
-            if is_inside && !matches!(instruction.mnemonic(), Mnemonic::Jmp | Mnemonic::Endbr64) {
+            if is_inside
+                && !matches!(code.at(cpu.next, self.peek)?.mnemonic(), Mnemonic::Jmp | Mnemonic::Endbr64)
+            {
                 return None;
             }
-            cpu.execute(&instruction, &mut code.effects)?;
+            self.step(cpu, code)?;
         }
         None
     }
 }
 
 impl Cpu {
-    fn clobber(&mut self) {
+    pub fn clobber(&mut self) {
         ARGUMENTS.iter().chain(&SCRATCH).for_each(|register| self.general[*register] = Value::UNKNOWN);
         (self.vector, self.flags) = ([[Value::UNKNOWN; 2]; 16], Value::UNKNOWN);
     }

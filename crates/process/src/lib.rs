@@ -47,7 +47,7 @@ pub use peek::peek;
 pub use program::{Config, Hooks, Main, Program, start};
 pub use rank_list::RankList;
 pub use switch::after_return::{Route, after_return};
-pub use switch::paused::{Paused, own_code};
+pub use switch::paused::{Paused, libraries};
 pub use switch::preempt;
 pub use switch::ranks::{Stop, least_bytes_per_process, on_own_stack, prefetch, resume, suspend};
 pub use switch::running::{as_host, current, on_rank_thread};

@@ -49,6 +49,23 @@ static void take_turns(const char *how) {
     MPI_Win_unlock_all(window), MPI_Win_free(&window);
 }
 
+/* Each rank holds a spin lock in rank 0's window for ten seconds. */
+static void use_atomic_lock(const char *how, int rank) {
+    MPI_Win window;
+    volatile long *word;
+    long one = 1, zero = 0, old;
+    MPI_Win_allocate(sizeof *word, sizeof *word, MPI_INFO_NULL, WORLD, &word, &window);
+    *word = 0;
+    MPI_Win_lock_all(0, window), MPI_Barrier(WORLD);
+    if (!strcmp(how, "unwritten") && rank == 1) while (!*word) continue;
+    do MPI_Fetch_and_op(&one, &old, MPI_LONG, 0, 0, MPI_REPLACE, window), MPI_Win_flush(0, window);
+    while (old);
+    sleep(10);
+    if (strcmp(how, "never-unlocked")) MPI_Accumulate(&zero, 1, MPI_LONG, 0, 0, 1, MPI_LONG, MPI_REPLACE, window);
+    MPI_Win_unlock_all(window), MPI_Win_free(&window);
+    if (rank == 0) printf("%.9f\n", MPI_Wtime());
+}
+
 /* Each rank sends to a few others that do not know of it, and all poll until a barrier says that all have. */
 static void sparse_exchange(int rank, int size) {
     MPI_Request sends[3], barrier;
@@ -76,6 +93,7 @@ int main(int argc, char **argv) {
     if (IS("file") && rank == 2) sleep(1), MPI_Send(&value, 1, MPI_INT, 1, 0, WORLD);
     if (IS("file") && rank == 1) MPI_Recv(&value, 1, MPI_INT, MPI_ANY_SOURCE, 0, WORLD, MPI_STATUS_IGNORE), fclose(fopen(argv[2], "w"));
     if (IS("turns")) take_turns(argv[2]);
+    if (IS("atomic-lock") || IS("never-unlocked") || IS("unwritten")) use_atomic_lock(argv[1], rank);
     if (IS("sparse")) sparse_exchange(rank, size);
 
     /* Finite loops, with nothing on its way. */

@@ -19,6 +19,7 @@ static volatile unsigned state = 1;
 #endif
 #define IS(name) (strcmp(argv[1], name) == 0)
 #define WORLD MPI_COMM_WORLD
+#define PUT(target) MPI_Put(&one, 1, MPI_INT, target, 0, 1, MPI_INT, window)
 
 static long in_globals;
 static volatile int signal_in_globals;
@@ -57,7 +58,8 @@ int main(int argc, char **argv) {
     MPI_Win_create((void *)&signal_in_globals, sizeof(int), sizeof(int), MPI_INFO_NULL, WORLD, &window);
     MPI_Comm_group(WORLD, &everyone);
     MPI_Group_incl(everyone, 1, (int[]){1 - rank}, &other);
-    int is_put = IS("sync") || IS("flush") || IS("bare") || IS("put-probe");
+    int is_put = IS("sync") || IS("flush") || IS("bare") || IS("put-probe") || IS("fetch") || IS("swap");
+    int is_locked = IS("lock-get") || IS("lock-look"), is_stored = IS("lock-get") || IS("fetch");
     int is_probed = IS("probe") || IS("matched") || IS("library");
     int many = IS("all") || IS("any") || IS("some") || IS("round") || IS("each") ? REQUESTS : 1;
     if (is_put) MPI_Win_lock_all(0, window);
@@ -70,7 +72,9 @@ int main(int argc, char **argv) {
         else if (IS("barrier")) MPI_Ibarrier(WORLD, requests);
         else if (IS("ssend")) MPI_Irecv(data, 1, MPI_INT, 0, 0, WORLD, requests);
         else if (IS("epoch")) MPI_Win_start(other, 0, window), MPI_Win_complete(window);
-        else if (is_put) MPI_Put(&one, 1, MPI_INT, 0, 0, 1, MPI_INT, window), MPI_Win_flush(0, window);
+        else if (is_stored) signal_in_globals = 1;
+        else if (is_locked) MPI_Win_lock(MPI_LOCK_EXCLUSIVE, 0, 0, window), PUT(0), MPI_Win_unlock(0, window);
+        else if (is_put) PUT(IS("swap")), MPI_Win_flush_all(window);
         else for (int at = 0; at < many; at++) MPI_Send(&one, 1, MPI_INT, 0, 0, WORLD);
         if (IS("parts") || IS("barrier") || IS("ssend")) MPI_Wait(requests, statuses);
     } else {
@@ -78,7 +82,7 @@ int main(int argc, char **argv) {
         else if (IS("barrier")) MPI_Ibarrier(WORLD, requests);
         else if (IS("ssend")) MPI_Issend(data, 1, MPI_INT, 1, 0, WORLD, requests);
         else if (IS("epoch")) MPI_Win_post(other, 0, window);
-        else if (!is_put && !is_probed)
+        else if (!is_put && !is_locked && !is_probed)
             for (int at = 0; at < many; at++)
                 MPI_Irecv(data + at, 1, MPI_INT, IS("wildcard") ? MPI_ANY_SOURCE : 1, 0, WORLD, requests + at);
 #define TEST MPI_Test(requests, &flag, statuses)
@@ -99,6 +103,12 @@ int main(int argc, char **argv) {
         if (IS("sync")) while (!signal_in_globals) MPI_Win_sync(window), TURN;
         if (IS("flush")) while (!signal_in_globals) MPI_Win_flush(0, window), TURN;
         if (IS("put-probe")) while (!signal_in_globals) MPI_Iprobe(1, 0, WORLD, &flag, statuses), TURN;
+        if (IS("fetch")) while (!flag) MPI_Fetch_and_op(NULL, &flag, MPI_INT, 1, 0, MPI_NO_OP, window), MPI_Win_flush(1, window), TURN;
+        if (IS("swap")) while (!flag) MPI_Compare_and_swap(data, &one, &flag, MPI_INT, 1, 0, window), MPI_Win_flush_local(1, window), TURN;
+        for (; IS("lock-get") && !flag; MPI_Win_unlock(1, window), TURN)
+            MPI_Win_lock(MPI_LOCK_SHARED, 1, 0, window), MPI_Get(&flag, 1, MPI_INT, 1, 0, 1, MPI_INT, window);
+        for (; IS("lock-look") && !flag; MPI_Win_unlock(0, window), TURN)
+            MPI_Win_lock(MPI_LOCK_EXCLUSIVE, 0, 0, window), flag = signal_in_globals;
         if (IS("bare")) while (!signal_in_globals) continue;
         if (IS("sleeps")) while (TEST, !flag) usleep(3), TURN;
         if (IS("yields")) while (TEST, !flag) sched_yield(), TURN;
@@ -118,7 +128,7 @@ int main(int argc, char **argv) {
         printf("%.9f %ld\n", MPI_Wtime(), turns);
         if (IS("matched")) MPI_Mrecv(data, 1, MPI_INT, &message, statuses);
         else if (is_probed) MPI_Recv(data, 1, MPI_INT, 1, 0, WORLD, statuses);
-        else if (!is_put && !IS("epoch")) MPI_Waitall(many, requests, statuses);
+        else if (!is_put && !is_locked && !IS("epoch")) MPI_Waitall(many, requests, statuses);
     }
     if (is_put) MPI_Win_unlock_all(window);
     MPI_Win_free(&window);

@@ -12,7 +12,8 @@ use crate::objects::buffer::Buffer;
 use crate::objects::types::Op;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Work, handle};
-use crate::rma::{Action, Outcome, Place};
+use crate::rma::{Action, Outcome, Place, RemoteWord};
+use crate::runtime::polling::Part;
 
 /// An address, a count and a datatype at the origin.
 type Local = (Address, i64, DatatypeId);
@@ -157,8 +158,19 @@ fn issue(
         return Ok(None);
     }
     let request = (wants_request && result.is_some()).then(|| cx.rma_request(win, Some(target)));
-    cx.issue(win, target, action, &data, Outcome { result, request })?;
-    Ok(request)
+    let word = result
+        .as_ref()
+        .filter(|_| request.is_none() && matches!(datatype, DatatypeId::Predefined(_)))
+        .and_then(Buffer::as_word);
+    let Some((result_address, width)) = word else {
+        return cx.issue(win, target, action, &data, Outcome { result, request }).map(|()| request);
+    };
+    cx.in_possible_spin(Part::Fetch, win, |cx| {
+        cx.issue(win, target, action, &data, Outcome { result, request })?;
+        let word = RemoteWord { win, target, displacement, width, result: result_address };
+        Ok(cx.window(win)?.origin.fetched.replace(word).is_none())
+    })?;
+    Ok(None)
 }
 
 fn start(cx: &mut Cx, transfer: Transfer, remote: Remote, request: Option<Ptr<RequestId>>) -> MpiResult<()> {

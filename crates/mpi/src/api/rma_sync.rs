@@ -13,7 +13,7 @@ use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::transfer::SendMode;
 use crate::rma::{Access, Action, AllLocks, Completion, Flavor, Hold, Outcome, Window};
-use crate::runtime::polling::{Poll, costs};
+use crate::runtime::polling::{Part, Poll, costs};
 
 /// Tags on the window's own communicator.
 const POSTED: Tag = Tag::Value(0);
@@ -184,6 +184,10 @@ pub fn win_lock(
     assert: Assertions,
     win: WinId,
 ) -> MpiResult<()> {
+    cx.in_possible_spin(Part::Lock, win, |cx| lock(cx, lock_type, rank, assert, win).map(|()| true))
+}
+
+fn lock(cx: &mut Cx, lock_type: LockType, rank: Peer, assert: Assertions, win: WinId) -> MpiResult<()> {
     let Some(target) = target_member(cx, win, rank)? else { return Ok(()) };
     if !matches!(cx.window(win)?.origin.access, Access::Locked(_)) {
         require_no_access(cx, win)?;
@@ -209,6 +213,10 @@ pub fn win_lock(
 }
 
 pub fn win_unlock(cx: &mut Cx, rank: Peer, win: WinId) -> MpiResult<()> {
+    cx.in_possible_spin(Part::Unlock, win, |cx| unlock(cx, rank, win).map(|()| true))
+}
+
+fn unlock(cx: &mut Cx, rank: Peer, win: WinId) -> MpiResult<()> {
     let Some(target) = target_member(cx, win, rank)? else { return Ok(()) };
     let not_locked = || mpi_error!(RmaSync, "rank {target} was not locked by MPI_Win_lock");
     let window = cx.window(win)?;
@@ -269,7 +277,9 @@ fn flush(cx: &mut Cx, win: WinId, target: Option<u32>, completion: Completion) -
         (Access::Locked(locked), Some(target)) if !locked.contains_key(&target) => {
             Err(mpi_error!(RmaSync, "rank {target} is not locked"))
         }
-        (Access::Locked(_) | Access::LockedAll(_), _) => flush_orders(cx, win, target, completion),
+        (Access::Locked(_) | Access::LockedAll(_), _) => cx.in_possible_spin(Part::Flush, win, |cx| {
+            flush_orders(cx, win, target, completion).map(|()| true)
+        }),
         _ => Err(out_of_turn("a flush needs the epoch of an MPI_Win_lock or MPI_Win_lock_all")),
     }
 }

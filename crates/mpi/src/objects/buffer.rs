@@ -81,6 +81,11 @@ impl Buffer {
         }
     }
 
+    /// Its address and size, if it is four or eight plain bytes.
+    pub fn as_word(&self) -> Option<(Address, u8)> {
+        (self.layout.is_none() && matches!(self.bytes, 4 | 8)).then_some((self.address, self.bytes as u8))
+    }
+
     /// Whether both are plain bytes that start at one address.
     pub fn is_same_run_as(&self, other: &Buffer) -> bool {
         [self, other].iter().all(|buffer| buffer.layout.is_none() && buffer.bytes > 0)

@@ -75,10 +75,14 @@ impl Interests {
                 Question::AnyDone(slots) => interests.groups.extend(slots.chunks(1).map(group)),
                 Question::AllDone(slots) => interests.groups.push(group(slots)),
                 Question::Partition => interests.partitions = true,
-                Question::Memory => {}
+                Question::Memory => interests.in_window = true,
             }
         }
         interests
+    }
+
+    pub fn concern_mpi(&self) -> bool {
+        !self.groups.is_empty() || !self.patterns.is_empty() || self.partitions || self.in_window
     }
 }
 

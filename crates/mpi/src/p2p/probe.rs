@@ -36,7 +36,9 @@ impl Cx {
         self.catch_up();
         let index = self.current;
         let found = self.probe_candidate(index, pattern);
-        found.filter(|slot| self.messages[*slot].envelope.arrival <= self.now())
+        // A loop that has been parked takes its last failing turn after held receives have decided beyond it.
+        let decided = self.rank().mpi.matcher.as_ref().map_or(Time::ZERO, |matcher| matcher.decided);
+        found.filter(|slot| self.messages[*slot].envelope.arrival.max(decided) <= self.now())
     }
 }
 

@@ -21,6 +21,8 @@ pub enum Service {
     Partition,
     RmaOrder,
     RmaAnswer,
+    RmaWatch,
+    RmaWake,
 }
 
 #[derive(Serialize, Deserialize)]

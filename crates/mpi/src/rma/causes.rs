@@ -28,6 +28,8 @@ struct Fetch {
     target: u32,
     displacement: i64,
     arrival: Time,
+    /// The turns after it have been left out.
+    goes_on: bool,
 }
 
 struct Write {
@@ -66,9 +68,13 @@ impl Provenance {
     ) -> Provenance {
         let (action, target, bytes) = order;
         let repeats = polled_word(action).and_then(|displacement| {
-            let before =
-                causes.get_or_insert_default().last_fetch.replace(Fetch { target, displacement, arrival })?;
-            let is_soon = arrival <= before.arrival + (arrival - cause.time) * 4 + PAUSE;
+            let before = causes.get_or_insert_default().last_fetch.replace(Fetch {
+                target,
+                displacement,
+                arrival,
+                goes_on: false,
+            })?;
+            let is_soon = before.goes_on || arrival <= before.arrival + (arrival - cause.time) * 4 + PAUSE;
             ((before.target, before.displacement) == (target, displacement) && is_soon)
                 .then_some(before.arrival)
         });
@@ -110,6 +116,11 @@ impl Provenance {
 }
 
 impl Causes {
+    /// However late the next fetch is, it is a turn of the same spin.
+    pub fn keep_spinning(&mut self) {
+        self.last_fetch.iter_mut().for_each(|fetch| fetch.goes_on = true);
+    }
+
     /// The latest small write to the rank's own window, the first time that it polls after it.
     pub fn unseen_write(&mut self) -> Option<(Cause, Time)> {
         let write = self.last_write.as_mut()?;

@@ -11,6 +11,7 @@ mod origin;
 mod protocol;
 mod segment;
 mod target;
+mod watchers;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -22,6 +23,7 @@ pub use locks::Hold;
 pub use origin::{Access, AllLocks, Completion, Origin, Outcome};
 pub use protocol::{Action, Place};
 pub use segment::Segment;
+pub use watchers::RemoteWord;
 
 use crate::collective::Plan;
 use crate::cx::Cx;
@@ -61,6 +63,8 @@ pub struct Rma {
     /// By owner, the context and the slot of each of its windows. No list is empty.
     open: FxHashMap<LocalRank, SmallVec<[(u64, u32); 1]>>,
     unanswered: Slab<origin::Ticket>,
+    /// By the rank that has them. No list is empty.
+    watched: FxHashMap<LocalRank, Vec<watchers::Watched>>,
 }
 
 impl Sim {
@@ -111,6 +115,16 @@ impl Sim {
     /// Who can change this byte of the running rank's.
     pub fn exposure(&self, address: Address) -> Exposure {
         self.own_windows().map(|window| window.exposed.exposure(address)).max().unwrap_or(Exposure::Private)
+    }
+
+    /// The running rank has waited, with no call that would notice, for what was written to its windows.
+    pub fn observe_window_writes(&mut self) {
+        for (_, slot) in self.rma.open.get(&self.current).cloned().unwrap_or_default() {
+            let causes = self.window(WinId::User(slot)).ok().and_then(|window| window.causes.as_mut());
+            if let Some((cause, time)) = causes.and_then(|causes| causes.unseen_write()) {
+                self.observe_cause(&cause, time);
+            }
+        }
     }
 
     fn note_sharing(&mut self) {

@@ -14,6 +14,7 @@ use crate::objects::group::Group;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Operation, Work};
 use crate::p2p::service::{Service, ServiceMessage};
+use crate::rma::RemoteWord;
 use crate::sched::rank::State;
 use crate::sim::Sim;
 
@@ -90,6 +91,8 @@ pub struct Origin {
     traffic: FxHashMap<u32, Traffic>,
     /// Whether anything was issued since the last synchronisation.
     pub active: bool,
+    /// The word fetched since then, if that is all.
+    pub fetched: Option<RemoteWord>,
     waiter: Option<Waiter>,
     /// The first refusal that the program has not heard of.
     failure: Option<MpiError>,
@@ -98,6 +101,10 @@ pub struct Origin {
 impl Origin {
     pub fn is_quiet(&self) -> bool {
         self.traffic.is_empty()
+    }
+
+    pub fn is_answered(&self) -> bool {
+        self.tally(None, Completion::Remote).unanswered == 0
     }
 
     fn tally(&self, target: Option<u32>, completion: Completion) -> Tally {

@@ -62,7 +62,7 @@ fn access(
 
 impl Sim {
     /// A rank that the time limit stopped keeps its memory for one-sided calls, unlike one that exited.
-    fn has_memory(&self) -> bool {
+    pub(super) fn has_memory(&self) -> bool {
         let rank = self.rank();
         rank.thread.state != State::Done
             || (rank.thread.call.is_some() && rank.thread.clock > self.recorder.pulse.time_limit)
@@ -123,6 +123,7 @@ impl Sim {
                 let fetched = answer.len() - header;
                 if !data.is_empty() {
                     self.window_written(now);
+                    self.wake_watchers(now);
                 }
                 self.answer_order(origin, answer, fetched as u64, now);
             }

@@ -184,8 +184,9 @@ impl Sim {
         if all.stopping {
             return false;
         } else if all.vigil.stirred && is_stalled && all.has_pollers {
+            self.look_at_shared_memory();
             self.look_at_all_memory();
-            *vigil = Vigil { stirred: false, interruptible: throng_process::preempt::may_be_interrupted() };
+            *vigil = Vigil { stirred: false, interruptible: self.may_outlast_a_stall() };
         } else if all.vigil.stirred && all.watches_shared_memory {
             self.look_at_shared_memory();
             vigil.stirred = false;
@@ -194,8 +195,7 @@ impl Sim {
         } else if is_stalled && !(all.has_pollers && all.vigil.interruptible) {
             return false;
         } else if vote.earliest.time == Time::NEVER {
-            std::thread::sleep(Duration::from_millis(1));
-            self.wake_all_pollers();
+            self.sit_out_a_stall();
             vigil.stirred = true;
         } else {
             self.open_window(vote.earliest);
@@ -250,6 +250,8 @@ impl Sim {
             Service::CancelSendAnswer => self.serve_cancel_answer(&message),
             Service::RmaOrder => self.serve_rma_order(message),
             Service::RmaAnswer => self.serve_rma_answer(&message),
+            Service::RmaWatch => self.serve_rma_watch(&message),
+            Service::RmaWake => self.window_written(message.time),
             Service::FileQuestion => self.serve_file_question(&message),
             Service::FileAnswer => self.serve_file_answer(message),
             Service::Partition => self.serve_partition(&message),

@@ -7,7 +7,7 @@ use std::arch::{asm, naked_asm};
 use std::collections::BTreeMap;
 use std::ffi::{c_int, c_void};
 
-use super::paused::{Paused, Returned, own_code};
+use super::paused::{Paused, Returned, libraries};
 use crate::instance_cell::InstanceCell;
 
 /// A way into Throng: where it is called from, or else the function; and which call it is.
@@ -36,7 +36,7 @@ fn find_return_address() -> Option<usize> {
         // SAFETY: the unwinder's own frame. Its callee's frame ends with the address that it continues at.
         unsafe {
             let (continues_at, slot) = (_Unwind_GetIP(frame), _Unwind_GetCFA(frame) - 8);
-            let is_outside = !own_code().contains(&(continues_at as u64));
+            let is_outside = !libraries().simulation.contains(&(continues_at as u64));
             if is_outside && *(slot as *const usize) == continues_at {
                 *found.cast::<Option<usize>>() = Some(slot);
             }

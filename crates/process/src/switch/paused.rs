@@ -1,14 +1,13 @@
 //! A rank that is held in its own code, with its registers open to be read and changed.
 
-use std::ops::Range;
 use std::sync::LazyLock;
 
 use throng_base::Address;
-use throng_loops::{Place, Registers};
+use throng_loops::{Libraries, Place, Registers, StringFunction};
 
-use crate::Memory;
 use crate::instance_cell::thread_pointer;
 use crate::loader::elf;
+use crate::{Memory, system};
 
 /// The places in a signal's context of `rax`, `rcx` and so on, in the order of their encoding.
 const IN_CONTEXT: [i32; 16] = {
@@ -84,13 +83,25 @@ impl Paused<'_> {
     }
 }
 
-/// Where Throng's own code lies.
-pub fn own_code() -> Range<u64> {
-    static CODE: LazyLock<Range<u64>> = LazyLock::new(|| {
-        let here = own_code as *const () as usize;
-        let segment =
+/// Where Throng's own code lies, and the versions of the string functions that this processor gets.
+pub fn libraries() -> &'static Libraries {
+    static LIBRARIES: LazyLock<Libraries> = LazyLock::new(|| {
+        use StringFunction::*;
+        let here = libraries as *const () as usize;
+        let code =
             elf::loaded().iter().find_map(|object| object.segment_of(here)).expect("this code is loaded");
-        segment.start as u64..segment.end as u64
+        let names = [
+            (c"strlen", Strlen),
+            (c"strcmp", Strcmp),
+            (c"strncmp", Strncmp),
+            (c"memcmp", Memcmp),
+            (c"memcpy", Memmove),
+            (c"memmove", Memmove),
+            (c"memset", Memset),
+        ];
+        let found =
+            names.into_iter().filter_map(|(name, function)| Some((system::symbol(name)? as u64, function)));
+        Libraries { simulation: code.start as u64..code.end as u64, string_functions: found.collect() }
     });
-    CODE.clone()
+    &LIBRARIES
 }

@@ -37,6 +37,8 @@ fn signal() -> c_int {
 /// From now on, calls `hook` whenever a tick finds a rank in the program's own code. There it holds none of the C
 /// library's locks, so the hook may allocate, and suspend.
 pub fn start(hook: fn(Paused)) {
+    // Its first use takes the linker's lock, which a tick may find held.
+    super::paused::libraries();
     // A program with an allocator of its own may be inside it.
     if system::symbol(c"malloc").is_some_and(loader::is_private) {
         return;

@@ -34,7 +34,7 @@ pub struct Matcher {
     posted: ReceivesByPattern,
     held: ReceivesByPattern,
     /// When the last held receive was matched.
-    decided: Time,
+    pub decided: Time,
     /// When a rank that waits for any request goes on.
     pub alarm: Time,
     pub probe: Pattern,

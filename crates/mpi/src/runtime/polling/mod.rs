@@ -11,6 +11,7 @@
 //! Leaving turns out gives the clock and the counters just what running them would.
 
 pub mod costs;
+mod one_sided;
 mod record;
 mod skip;
 mod spin;
@@ -22,12 +23,14 @@ use throng_base::Time;
 use throng_loops::{Interpreter, Waiting, Word};
 use throng_mpi_types::Address;
 
+pub use self::one_sided::Part;
 use self::record::Recording;
 pub use self::spin::{is_spin, on_tick};
 use crate::cx::Cx;
 use crate::p2p::interests::{Interests, Question};
 use crate::sched::LocalRank;
 use crate::sched::rank::Wait;
+use crate::sim::Sim;
 
 /// A streak is first looked at when it is this long, and then whenever it has doubled. Looking costs about as
 /// much as so many polls.
@@ -86,6 +89,20 @@ impl Pollers {
 
     pub fn forget(&mut self, rank: LocalRank) {
         self.ranks.get_mut(rank.0 as usize).map(Option::take);
+    }
+}
+
+impl Sim {
+    /// Says once in a run what may look like a hang.
+    fn point_out(&mut self, rank: LocalRank, what: std::fmt::Arguments) {
+        self.pollers.has_warned = true;
+        let place = throng_process::backtrace(rank.0).unwrap_or_default();
+        let text = format!(
+            "throng: note: rank {} {what}; the run goes on\n{}",
+            self.share.world_rank(rank),
+            place.trim_end()
+        );
+        throng_process::as_host(|| eprintln!("{text}"));
     }
 }
 

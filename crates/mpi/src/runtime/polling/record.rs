@@ -8,6 +8,7 @@ use throng_loops::{Callee, Output, Reading, Source};
 use throng_mpi_types::{Address, Call};
 use throng_process::TimeCall;
 
+use super::one_sided::{OneSided, Part};
 use super::{FIRST_LOOK, Finding, Poll};
 use crate::cx::Cx;
 use crate::p2p::interests::Question;
@@ -18,17 +19,27 @@ const MOST_RECORDS: u32 = 4096;
 const REAL_WORK: Time = Time::from_nanos(1000);
 /// A streak of this length that is still going on after so much wall time is pointed out.
 const VERY_LONG: u32 = 1 << 16;
-const PATIENCE: Duration = Duration::from_secs(20);
+const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Record {
     pub entry: &'static Call,
     pub call: throng_loops::Call,
     pub question: Option<Question>,
+    pub one_sided: Option<OneSided>,
+}
+
+impl Record {
+    /// How good a place it is to park at. The wait is charged to this call's site, and no lock must be held.
+    fn fitness(&self) -> impl Ord + use<> {
+        let part = self.one_sided.map(|call| call.part);
+        let is_mpi = matches!(self.call.callee, Callee::ReturningTo(_));
+        (part == Some(Part::Unlock), part == Some(Part::Flush), self.question.is_some(), is_mpi)
+    }
 }
 
 impl PartialEq for Record {
     fn eq(&self, other: &Record) -> bool {
-        self.call == other.call && self.question == other.question
+        self.call == other.call && self.question == other.question && self.one_sided == other.one_sided
     }
 }
 
@@ -50,13 +61,15 @@ fn period<T: PartialEq>(records: &[T]) -> Option<usize> {
 }
 
 impl Recording {
-    /// Keeps only the last cycle, once a call of MPI ends it: the wait is then charged to that call's site.
+    pub fn sends_orders(&self) -> bool {
+        self.records.iter().any(|record| record.one_sided.is_some())
+    }
+
+    /// Keeps only the last cycle, once it ends with the fittest call.
     fn cut_to_cycle(&mut self) -> Option<bool> {
         let cycle = self.records.len() - period(&self.records)?;
-        let is_mpi = |record: &Record| matches!(record.call.callee, Callee::ReturningTo(_));
-        let asks = |record: &Record| record.question.is_some();
-        let (all, last) = (&self.records[cycle..], self.records.last()?);
-        if (all.iter().any(is_mpi) && !is_mpi(last)) || (all.iter().any(asks) && !asks(last)) {
+        if self.records[cycle..].iter().map(Record::fitness).max() > self.records.last().map(Record::fitness)
+        {
             return Some(false);
         }
         self.records.drain(..cycle);
@@ -93,20 +106,11 @@ impl Cx {
             *since = now;
         } else if now - *since > PATIENCE {
             let (seconds, call) = ((now - *since).as_secs(), self.thread().call_name());
-            self.point_out(format_args!(
+            self.point_out(rank, format_args!(
                 "has gone round {call} for {seconds} s of wall time without communicating, in a loop that \
                  works or may end by itself"
             ));
         }
-    }
-
-    /// Says once in a run what may look like a hang.
-    pub(super) fn point_out(&mut self, what: std::fmt::Arguments) {
-        self.pollers.has_warned = true;
-        let place = throng_process::backtrace(self.current.0).unwrap_or_default();
-        let text =
-            format!("throng: note: rank {} {what}; the run goes on\n{}", self.world_rank(), place.trim_end());
-        throng_process::as_host(|| eprintln!("{text}"));
     }
 
     pub(super) fn recording(&mut self) -> Option<&mut Recording> {
@@ -129,7 +133,12 @@ impl Cx {
 
     fn record(&mut self, describe: impl FnOnce(u64) -> throng_loops::Call, question: Option<Question>) {
         if let Some(recording @ &mut Recording { current: Some((call, site)), .. }) = self.recording() {
-            recording.records.push(Record { entry: call, call: describe(site as u64), question });
+            recording.records.push(Record {
+                entry: call,
+                call: describe(site as u64),
+                question,
+                one_sided: None,
+            });
         }
     }
 

@@ -60,8 +60,8 @@ impl Cx {
     fn examine(&mut self, mut recording: Box<Recording>, paused: &Paused) {
         let (rank, now) = (self.current, self.now());
         let calls: Vec<_> = recording.records.drain(..).map(|record| record.call).collect();
-        let (registers, library) = (&paused.registers(), throng_process::own_code());
-        let subject = Loop { registers, calls: &calls, now, library, peek: throng_process::peek };
+        let (registers, libraries) = (&paused.registers(), throng_process::libraries());
+        let subject = Loop { registers, calls: &calls, now, libraries, peek: throng_process::peek };
         let far = NEAR << (12 * self.pollers.of(rank).lapses.min(3));
         let (finding, wanted) = match self.pollers.interpreter.get_or_insert_default().examine(&subject, far)
         {
@@ -97,6 +97,7 @@ impl Cx {
             Interests::new(recording.records.iter().filter_map(|record| record.question.as_ref()));
         let waiting = match finding {
             Finding::Waits(waiting) => waiting,
+            Finding::Works(_) if recording.sends_orders() => return None,
             Finding::Works(loads) => {
                 self.note_endless_work(interests, loads);
                 return None;
@@ -105,15 +106,15 @@ impl Cx {
         let registers = paused.registers();
         let counted =
             waiting.counters.iter().all(|counter| counter.has_taken_a_step(&registers, throng_process::peek));
-        let exposure = self.exposure_of(&waiting.loads);
+        let is_exposed = recording.sends_orders() || self.exposure_of(&waiting.loads) != Exposure::Private;
         // A store can end the loop at once, with no turn to bring what it derives up to date.
-        if !counted
-            || !are_unchanged(&waiting.loads)
-            || (exposure != Exposure::Private && waiting.has_derived)
-        {
+        if !counted || !are_unchanged(&waiting.loads) || (is_exposed && waiting.has_derived) {
             return None;
         }
-        interests.in_window = exposure != Exposure::Private;
+        if recording.sends_orders() {
+            self.watch_fetched_words(&recording.records)?;
+        }
+        interests.in_window |= is_exposed;
         if let Reach::Timed(turns) | Reach::Counted(turns) = waiting.reach {
             interests.deadline = recording.started + waiting.period * turns;
         }
@@ -121,15 +122,18 @@ impl Cx {
     }
 
     fn act_on(&mut self, mut recording: Box<Recording>, paused: &mut Paused) {
-        let Some((waiting, interests)) = self.confirm(&mut recording, paused) else { return };
-        let (start, period, deadline) = (self.now(), waiting.period, interests.deadline);
+        let Some((waiting, mut interests)) = self.confirm(&mut recording, paused) else { return };
+        let (start, period) = (self.now(), waiting.period);
+        // The loop goes on up to a turn after this.
+        let deadline =
+            if interests.deadline == Time::NEVER { Time::NEVER } else { interests.deadline - period };
+        interests.deadline = deadline;
         let interests = self.park(interests, &waiting.loads);
         let waited = (interests.ended - start).picos();
-        // The last turn that fails is a real one, unless memory has changed and it would not fail.
-        let turns = match interests.disturbed == interests.ended && interests.ended < deadline {
-            true => waited
-                .div_ceil(period.picos())
-                .min(((deadline - start).picos() / period.picos()).saturating_sub(1)),
+        // The last turn that fails is a real one, in the past. But it would see a store, and could send no order.
+        let has_changed = interests.disturbed == interests.ended && !are_unchanged(&waiting.loads);
+        let turns = match has_changed || recording.sends_orders() {
+            true => waited.div_ceil(period.picos()),
             false => (waited / period.picos()).saturating_sub(1),
         };
         waiting
@@ -137,6 +141,7 @@ impl Cx {
             .iter()
             .for_each(|counter| paused.change(counter.place, |bits| counter.after(bits, turns)));
         self.count_skipped(&recording.records, turns, start + period * turns);
+        self.observe_window_writes();
         let (rank, has_lapsed) = (self.current, interests.ended == deadline);
         let lapses = &mut self.pollers.of(rank).lapses;
         *lapses = if has_lapsed { lapses.saturating_add(1) } else { 0 };

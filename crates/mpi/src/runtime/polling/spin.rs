@@ -59,7 +59,8 @@ impl Cx {
             return;
         }
         if lasted > PATIENCE && !self.pollers.has_warned {
-            self.point_out(format_args!(
+            let rank = self.current;
+            self.point_out(rank, format_args!(
                 "has a window and has made no call for {} s of wall time; if it spins on the window, it cannot \
                  be preempted there and should call MPI_Win_sync in the loop",
                 lasted.as_secs()
@@ -85,8 +86,8 @@ impl Cx {
 
     #[inline(never)]
     fn examine_spin(&mut self, paused: &Paused) -> Option<Box<Waiting>> {
-        let (registers, library) = (&paused.registers(), throng_process::own_code());
-        let subject = Loop { registers, calls: &[], now: self.now(), library, peek: throng_process::peek };
+        let (registers, libraries) = (&paused.registers(), throng_process::libraries());
+        let subject = Loop { registers, calls: &[], now: self.now(), libraries, peek: throng_process::peek };
         let has_windows = self.has_windows();
         let interpreter = self.pollers.interpreter.get_or_insert_default();
         match interpreter.examine(&subject, 0) {
@@ -107,6 +108,7 @@ impl Cx {
             .counters
             .iter()
             .for_each(|counter| paused.change(counter.place, |bits| counter.after(bits, turns)));
+        self.observe_window_writes();
         let limit = self.recorder.pulse.time_limit;
         self.advance_to(if ended == limit { limit + INSTRUCTION } else { ended });
         preempt::hasten();

@@ -2,10 +2,13 @@
 //!
 //! A store is no event, so it is looked for: when no instance has anything to run.
 
+use std::time::Duration;
+
 use throng_base::Time;
 use throng_loops::Word;
 use throng_mpi_types::Address;
 use throng_process::Memory;
+use throng_process::preempt::may_be_interrupted;
 
 use super::FIRST_LOOK;
 use super::skip::are_unchanged;
@@ -18,6 +21,9 @@ use crate::sim::Sim;
 #[derive(Default)]
 pub(super) struct Watch {
     parked: u32,
+    /// How many of those wait for nothing that MPI could do, and the latest of them.
+    outsiders: u32,
+    latest_outsider: Option<LocalRank>,
     /// The parked ranks that read a shared window. Some may have woken.
     sharing: Vec<LocalRank>,
     /// The ranks that work without end. Some may have stopped.
@@ -45,9 +51,15 @@ impl Cx {
         }
         let poller = self.pollers.of(rank);
         (poller.is_parked, poller.loads) = (true, loads.to_vec());
-        self.pollers.watch.parked += 1;
+        let is_outsider = !interests.concern_mpi();
+        let watch = &mut self.pollers.watch;
+        (watch.parked, watch.outsiders) = (watch.parked + 1, watch.outsiders + u32::from(is_outsider));
+        if is_outsider && interests.deadline == Time::NEVER {
+            watch.latest_outsider = Some(rank);
+        }
         let interests = self.wait_for_first(interests);
-        self.pollers.watch.parked -= 1;
+        let watch = &mut self.pollers.watch;
+        (watch.parked, watch.outsiders) = (watch.parked - 1, watch.outsiders - u32::from(is_outsider));
         let poller = self.pollers.of(rank);
         (poller.is_parked, poller.loads) = (false, Vec::new());
         interests
@@ -55,7 +67,7 @@ impl Cx {
 
     pub(super) fn note_endless_work(&mut self, interests: Box<Interests>, loads: Vec<Word>) {
         let rank = self.current;
-        if are_unchanged(&loads) && self.recorder.pulse.time_limit == Time::NEVER {
+        if interests.concern_mpi() && are_unchanged(&loads) && self.recorder.pulse.time_limit == Time::NEVER {
             if !self.pollers.watch.workers.contains(&rank) {
                 self.pollers.watch.workers.push(rank);
             }
@@ -84,7 +96,7 @@ impl Sim {
     }
 
     pub(in crate::runtime) fn watches_shared_memory(&self) -> bool {
-        !self.pollers.watch.sharing.is_empty()
+        !self.pollers.watch.sharing.is_empty() || self.has_watched_words()
     }
 
     /// Whether anything in the time queue can lead anywhere. No rank is running.
@@ -134,6 +146,8 @@ impl Sim {
         sharing.dedup();
         sharing.retain(|rank| self.wake_if(*rank, has_changed));
         self.pollers.watch.sharing = sharing;
+        let time = self.time_of_store();
+        self.look_at_watched_words(time);
     }
 
     /// Ranks can also share memory behind MPI's back.
@@ -153,9 +167,26 @@ impl Sim {
         }
     }
 
-    pub(in crate::runtime) fn wake_all_pollers(&mut self) {
-        for rank in (0..self.pollers.ranks.len() as u32).map(LocalRank) {
-            self.wake_if(rank, |_, _| true);
+    /// Whether a loop may be ended from outside the simulation, or is not MPI's to call a deadlock.
+    pub(in crate::runtime) fn may_outlast_a_stall(&self) -> bool {
+        self.pollers.watch.outsiders > 0 || may_be_interrupted()
+    }
+
+    /// Nothing can happen in the simulation, yet the run goes on.
+    pub(in crate::runtime) fn sit_out_a_stall(&mut self) {
+        std::thread::sleep(Duration::from_millis(5));
+        if may_be_interrupted() {
+            // A handler changes the globals of whichever rank runs.
+            for rank in (0..self.pollers.ranks.len() as u32).map(LocalRank) {
+                self.wake_if(rank, |_, _| true);
+            }
+        } else if let Some(rank) =
+            self.pollers.watch.latest_outsider.take().filter(|_| !self.pollers.has_warned)
+        {
+            self.point_out(
+                rank,
+                format_args!("loops without end in its own code, and no other rank can continue"),
+            );
         }
     }
 }
