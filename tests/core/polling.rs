@@ -11,6 +11,8 @@ const ANSWERED: [&str; 20] = [
 /// Loops that give up after half that time.
 const IMPATIENT: [&str; 6] =
     ["timeout", "timeout-first", "timeout-libc", "timeout-micros", "counted", "clock"];
+/// Loops that give up when a counter comes round. Far turns of these look like near ones.
+const PERIODIC: [&str; 3] = ["remainder", "masked", "wraps"];
 /// Loops that look at a window.
 const WATCHFUL: [&str; 8] = ["fetch", "swap", "lock-get", "lock-look", "sync", "flush", "put-probe", "bare"];
 
@@ -29,7 +31,7 @@ fn ended_at(run: Run) -> f64 {
 #[test]
 fn leaving_turns_out_gives_the_times_and_counts_of_running_them() {
     let (works, optimised, plain) = (waits(&["-DWORKS"]), waits(&["-O2"]), waits(&["-O0"]));
-    for case in ANSWERED.iter().chain(&IMPATIENT) {
+    for case in ANSWERED.iter().chain(&IMPATIENT).chain(&PERIODIC) {
         let run = |program: &Program| program.run(2).args([case, "0.0020013"]);
         let expected = run(&works).succeed().stdout;
         assert_eq!(run(&optimised).succeed().stdout, expected, "{case}");

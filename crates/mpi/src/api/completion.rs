@@ -94,7 +94,7 @@ pub fn waitall(
 
 /// The position of the request that was done first, if any is done by now.
 fn first_done(cx: &Cx, active: &Active) -> Option<usize> {
-    let done = active.iter().filter(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
+    let done = active.iter().filter(|(_, slot)| cx.requests[*slot].done_by(cx.poll_time()));
     done.min_by_key(|(_, slot)| cx.requests[*slot].done).map(|(at, _)| *at)
 }
 
@@ -161,7 +161,7 @@ fn some(
         found_none(cx, test, &active);
         return outcount.set(Some(0));
     }
-    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
+    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.poll_time()));
     outcount.set(Some(active.len() as i32))?;
     indices.set_all(active.iter().map(|(at, _)| *at as i32))?;
     finish_many(cx, requests, active.iter().map(|(at, _)| *at), statuses)
@@ -225,7 +225,7 @@ fn all_done(
         return flag.set(true).map(|()| true);
     }
     cx.catch_up();
-    let done = slots.clone().all(|slot| cx.requests[slot].done_by(cx.now()));
+    let done = slots.clone().all(|slot| cx.requests[slot].done_by(cx.poll_time()));
     if !done {
         cx.polled(poll, || Some(Question::AllDone(slots.collect())));
     }

@@ -129,7 +129,7 @@ pub fn win_wait(cx: &mut Cx, win: WinId) -> MpiResult<()> {
 pub fn win_test(cx: &mut Cx, win: WinId, flag: Ptr<bool>) -> MpiResult<()> {
     let completed = exposure(cx, win)?;
     cx.catch_up();
-    let done = cx.requests[completed].done_by(cx.now());
+    let done = cx.requests[completed].done_by(cx.poll_time());
     flag.set(done)?;
     if done {
         return win_wait(cx, win);

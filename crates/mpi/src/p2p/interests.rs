@@ -9,6 +9,7 @@ use super::request::{Awaited, RequestSlot, Requests};
 use crate::cx::Cx;
 use crate::sched::LocalRank;
 use crate::sched::rank::Wait;
+use crate::sched::time_queue::{Step, StepKind};
 
 pub type Slots = SmallVec<[RequestSlot; 4]>;
 
@@ -97,8 +98,21 @@ impl P2p {
     /// When a rank in [`Wait::First`] goes on.
     pub(super) fn end_of_interests(&mut self, index: LocalRank) -> Time {
         let mut interests = self.ranks[index].mpi.matcher_mut().interests.take().expect("the rank has some");
-        interests.ended = self.first_answer(index, &mut interests).min(interests.disturbed);
+        let ended = self.first_answer(index, &mut interests).min(interests.disturbed);
+        if std::mem::replace(&mut interests.ended, ended) > ended {
+            // Had the rank been polling at this very instant, its turn would already have come.
+            let poll = Step { time: ended, kind: StepKind::Decision }.key(self.share.world_rank(index));
+            self.ranks[index].mpi.matcher_mut().missed = (self.time_queue.latest > poll).then_some(ended);
+        }
         self.ranks[index].mpi.matcher_mut().interests.insert(interests).ended
+    }
+
+    /// A poll of the running rank sees what has happened by this time.
+    #[inline]
+    pub fn poll_time(&self) -> Time {
+        let is_missed =
+            self.rank().mpi.matcher.as_ref().is_some_and(|matcher| matcher.missed == Some(self.now()));
+        self.now() - Time::from_picos(is_missed.into())
     }
 
     fn change_interests(&mut self, index: LocalRank, change: impl FnOnce(&mut Interests)) {

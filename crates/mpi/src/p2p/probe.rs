@@ -38,7 +38,7 @@ impl Cx {
         let found = self.probe_candidate(index, pattern);
         // A loop that has been parked takes its last failing turn after held receives have decided beyond it.
         let decided = self.rank().mpi.matcher.as_ref().map_or(Time::ZERO, |matcher| matcher.decided);
-        found.filter(|slot| self.messages[*slot].envelope.arrival.max(decided) <= self.now())
+        found.filter(|slot| self.messages[*slot].envelope.arrival.max(decided) <= self.poll_time())
     }
 }
 

@@ -259,7 +259,8 @@ impl Cx {
         let answered =
             self.window(win)?.causes.as_mut().and_then(|it| it.answered.take_if(|(_, time)| *time <= now));
         if let Some((cause, time)) = answered {
-            self.observe_cause_since(entered, &cause, time);
+            // A spin has been waiting since before this turn.
+            self.observe_cause_since(entered.min(cause.time - Time::from_picos(1)), &cause, time);
         }
         let origin = &mut self.window(win)?.origin;
         origin.active = false;

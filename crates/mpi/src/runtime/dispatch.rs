@@ -209,6 +209,7 @@ impl Sim {
     fn open_window(&mut self, earliest: EventKey) {
         self.time_queue.open_window(earliest.time);
         if self.time_queue.lookahead() == Time::ZERO {
+            self.time_queue.latest = self.time_queue.latest.max(earliest);
             // Its effects may reach others at the same instant, so it alone goes ahead.
             if self.earliest_parked() == earliest
                 && let Some(index) = self.release_first()

@@ -62,6 +62,8 @@ pub struct TimeQueue<Event> {
     in_use: bool,
     /// The entries in the queue, less the steps that have been replaced.
     standing: usize,
+    /// Without lookahead: the greatest key that has gone ahead, on any instance.
+    pub latest: EventKey,
 }
 
 impl<Event> TimeQueue<Event> {
@@ -77,6 +79,7 @@ impl<Event> TimeQueue<Event> {
             changed,
             in_use: false,
             standing: 0,
+            latest: EventKey { time: Time::ZERO, source: 0, sequence: 0 },
         }
     }
 

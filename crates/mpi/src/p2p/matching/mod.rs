@@ -38,6 +38,8 @@ pub struct Matcher {
     /// When a rank that waits for any request goes on.
     pub alarm: Time,
     pub probe: Pattern,
+    /// Without lookahead: an instant at which an answer came only after the rank's turn to poll.
+    pub missed: Option<Time>,
     /// While the rank waits for the first of several things.
     pub interests: Option<Box<Interests>>,
     /// The rank's entry in the time queue.

@@ -33,7 +33,8 @@ impl P2p {
             request.awaited = awaited;
             alarm = alarm.min(request.done);
         }
-        self.rank_mut().mpi.matcher_mut().alarm = alarm;
+        let matcher = self.rank_mut().mpi.matcher_mut();
+        (matcher.alarm, matcher.missed) = (alarm, None);
     }
 }
 

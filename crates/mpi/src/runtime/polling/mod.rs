@@ -166,6 +166,6 @@ impl Cx {
 
 /// A loop that has been found to wait, or to work without end.
 enum Finding {
-    Waits(Waiting),
+    Waits(Box<Waiting>),
     Works(Vec<Word>),
 }

@@ -29,6 +29,13 @@ pub(super) struct Record {
 }
 
 impl Record {
+    /// What is left of a round trip depends on the measured span before it.
+    pub fn is_like(&self, call: &throng_loops::Call) -> bool {
+        let own = &self.call;
+        (own.callee, &own.outputs) == (call.callee, &call.outputs)
+            && (own.cost == call.cost || self.one_sided.is_some())
+    }
+
     /// How good a place it is to park at. The wait is charged to this call's site, and no lock must be held.
     fn fitness(&self) -> impl Ord + use<> {
         let part = self.one_sided.map(|call| call.part);
@@ -39,7 +46,7 @@ impl Record {
 
 impl PartialEq for Record {
     fn eq(&self, other: &Record) -> bool {
-        self.call == other.call && self.question == other.question && self.one_sided == other.one_sided
+        self.is_like(&other.call) && self.question == other.question && self.one_sided == other.one_sided
     }
 }
 

@@ -67,7 +67,7 @@ impl Cx {
         {
             Verdict::Waits(waiting) if is_worth_skipping(&waiting) => {
                 let wanted = waiting.calls as usize;
-                (Finding::Waits(waiting), wanted)
+                (Finding::Waits(Box::new(waiting)), wanted)
             }
             Verdict::WorksWithoutEnd(loads) => (Finding::Works(loads.into_vec()), calls.len()),
             Verdict::Waits(_) | Verdict::MayEnd => return,
@@ -91,7 +91,7 @@ impl Cx {
             .records
             .iter()
             .zip(calls.iter().cycle())
-            .all(|(record, call)| record.call == *call)
+            .all(|(record, call)| record.is_like(call))
             .then_some(())?;
         let mut interests =
             Interests::new(recording.records.iter().filter_map(|record| record.question.as_ref()));
@@ -118,7 +118,7 @@ impl Cx {
         if let Reach::Timed(turns) | Reach::Counted(turns) = waiting.reach {
             interests.deadline = recording.started + waiting.period * turns;
         }
-        Some((Box::new(waiting), interests))
+        Some((waiting, interests))
     }
 
     fn act_on(&mut self, mut recording: Box<Recording>, paused: &mut Paused) {
