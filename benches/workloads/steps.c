@@ -114,7 +114,8 @@ int main(int argc, char **argv) {
     int *plan = malloc(steps * sizeof *plan);
     for (int step = 0; step < steps; step++) plan[step] = units_of(pattern, units, rank, size, step, steps);
 
-    double slowest = 0, mine[2], most[2];
+    /* A rank's first touch of its memory is its own cost, and is left outside the steps. */
+    double slowest = 0, mine[2] = {0, work(1, data)}, most[2];
     MPI_Barrier(MPI_COMM_WORLD);
     double start = MPI_Wtime();
     for (int step = 0; step < steps; step++) {

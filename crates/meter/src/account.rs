@@ -12,6 +12,8 @@ pub struct Account {
     pub measured: f64,
     pub stalled: f64,
     pub charged: f64,
+    /// How much slower the core's clock was than it usually is. Spans are charged at the usual rate.
+    pub drift: f64,
     /// Whether the user asked for spans as the clock saw them.
     pub unfiltered: bool,
     pub doubts: Doubts,
@@ -30,6 +32,8 @@ pub struct Doubts {
     pub unexplained_delay: f64,
     /// The same for all that was set aside.
     pub possible_delay: f64,
+    /// What was charged for classes in which noise would hide a slow rank that changes from step to step.
+    pub undecidable: f64,
     /// The longest span that no other was like.
     pub lone: Option<LoneSpan>,
 }
@@ -66,6 +70,7 @@ impl Account {
     /// Adds another instance's account.
     pub fn merge(&mut self, other: Account) {
         (self.passes, self.scale, self.unfiltered) = (other.passes, other.scale, other.unfiltered);
+        self.drift = std::cmp::max_by(self.drift, other.drift, |a, b| a.abs().total_cmp(&b.abs()));
         self.measured += other.measured;
         self.stalled += other.stalled;
         self.charged += other.charged;
@@ -73,6 +78,7 @@ impl Account {
         let (mine, theirs) = (&mut self.doubts, other.doubts);
         mine.uncorrected += theirs.uncorrected;
         mine.corrected += theirs.corrected;
+        mine.undecidable += theirs.undecidable;
         mine.evened += theirs.evened;
         // Instances go through the same steps, so their delays overlap.
         mine.unexplained_delay = mine.unexplained_delay.max(theirs.unexplained_delay);

@@ -9,6 +9,7 @@ mod host;
 mod meter;
 mod options;
 mod passes;
+mod patience;
 mod sample;
 mod warming;
 

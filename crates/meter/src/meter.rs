@@ -6,6 +6,7 @@ use throng_machine::{Clock, Measuring};
 use crate::filter::{ClassId, Filter};
 use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::passes::{Key, Pairing};
+use crate::patience::Patience;
 use crate::warming::{Caches, Warming};
 use crate::{Account, Core, Ledger, MeterOptions, Pass, Sample, Site};
 
@@ -15,8 +16,8 @@ const SPANS_OF_START_UP: u32 = 4096;
 /// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
 const WORTH_A_LOOK: f32 = 600.0;
 const LOOK_PERIOD: f32 = 20e3;
-/// The share of measured time that may be spent waiting for a quiet core, beyond the run's patience.
-const PATIENCE_EARNED: f64 = 0.2;
+/// The most nanoseconds that the first rank to run some code spends on binding it, and on faults and misses.
+const FIRST_TOUCH: f32 = 100e3;
 /// About how many bytes a core loads from memory.
 const LOADED_IN_A_NANO: f32 = 16.0;
 
@@ -60,9 +61,7 @@ pub struct Meter {
     stands_for: u32,
     /// How many more of them are reported one by one.
     attentive_for: u32,
-    /// If the next span should wait for a quiet core: for how many nanoseconds that should have lasted.
-    awaits_quiet: Option<f32>,
-    patience: f64,
+    patience: Patience,
     core: Option<CoreWatch>,
     /// A count of cycles does not depend on the clock rate.
     follows_rate: bool,
@@ -93,8 +92,7 @@ impl Meter {
             unreported: 0,
             stands_for: 1,
             attentive_for: SPANS_OF_START_UP,
-            awaits_quiet: None,
-            patience: options.patience.seconds() * 1e9,
+            patience: Patience::new(options.patience),
             core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp())),
             follows_rate: measuring.clock != Clock::Cycles,
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
@@ -135,15 +133,14 @@ impl Meter {
 
     #[inline(always)]
     pub fn awaits_quiet(&self) -> bool {
-        self.awaits_quiet.is_some()
+        self.patience.is_asked()
     }
 
     /// Waits for the core's other thread to rest, so that the next span shows what sharing the core costs.
     #[inline]
     pub fn await_quiet(&mut self) {
-        if let (Some(steady), Some(core)) = (self.awaits_quiet.take(), &mut self.core) {
-            // In portions, so that signals and limits are seen to.
-            self.patience -= core.await_quiet(steady.into(), self.patience.min(0.25e9));
+        if let Some(core) = &mut self.core {
+            self.patience.wait(core);
         }
     }
 
@@ -196,9 +193,17 @@ impl Meter {
             sample = best;
             slowdown.into_iter().for_each(|slowdown| filter.learn_slowdown(class, slowdown));
         }
+        if filter.is_new(class) {
+            sample.cold = FIRST_TOUCH;
+        }
         filter.observe(class, local_rank, sample, stands_for);
-        if disturbed && self.patience > 0.0 && self.matters(class, sample, span.clock) {
-            self.awaits_quiet = Some(sample.nanos.min(200e3));
+        if disturbed && sample.nanos > WORTH_A_LOOK {
+            let elapsed = span.clock.seconds() * 1e9 / self.account.scale;
+            self.patience.ask(
+                filter.need_for_quiet(class, elapsed as f32),
+                sample.nanos,
+                self.account.measured,
+            );
         }
         let course = match pairing {
             Pairing::Replay(nanos) => Course::Fixed(nanos),
@@ -212,15 +217,15 @@ impl Meter {
     fn sample(&mut self, lap: Lap) -> Sample {
         self.account.measured += lap.nanos + lap.stalled;
         self.account.stalled += lap.stalled;
-        self.patience += PATIENCE_EARNED * lap.nanos;
-        let nanos = lap.nanos as f32;
-        let Some(core) = &mut self.core else { return Sample { nanos, core: Core::Quiet } };
+        let (nanos, cold) = (lap.nanos as f32, self.patience.take_cold());
+        let Some(core) = &mut self.core else { return Sample { nanos, core: Core::Quiet, cold } };
         if nanos > WORTH_A_LOOK || core.age(lap.end) > LOOK_PERIOD {
             core.look();
         }
         Sample {
             nanos: if self.follows_rate { nanos * core.to_usual_rate() } else { nanos },
             core: core.core(),
+            cold,
         }
     }
 
@@ -234,13 +239,6 @@ impl Meter {
             self.unreported = STRIDE - 8 + varying as u32;
         }
         std::mem::replace(&mut self.stands_for, self.unreported + 1)
-    }
-
-    /// Whether a disturbed span is of a kind that needs a quiet core, and counts for enough to wait for one.
-    fn matters(&self, class: ClassId, sample: Sample, clock: Time) -> bool {
-        let elapsed = (clock.seconds() * 1e9 / self.account.scale) as f32;
-        sample.nanos > WORTH_A_LOOK
-            && self.filter.as_ref().is_some_and(|filter| filter.wants_quiet_core(class, elapsed))
     }
 
     /// Whether the spans of other ranks might change what this one is charged. If so its rank should let them run.
@@ -276,10 +274,10 @@ impl Meter {
 
     /// For when no rank will run again.
     pub fn finish(&mut self) -> (Account, Option<Ledger>) {
-        self.core.iter().for_each(CoreWatch::remember);
+        let drift = self.core.as_ref().map(CoreWatch::finish).filter(|_| self.follows_rate).unwrap_or(0.0);
         let ledger = self.ledger.take().map(|ledger| *ledger);
         let doubts = self.filter.as_ref().map(Filter::doubts).unwrap_or_default();
         let differences = ledger.as_ref().map(|ledger| ledger.differences).unwrap_or_default();
-        (Account { doubts, differences, ..self.account }, ledger)
+        (Account { drift, doubts, differences, ..self.account }, ledger)
     }
 }

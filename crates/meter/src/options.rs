@@ -11,7 +11,7 @@ pub struct MeterOptions {
     pub passes: u32,
 
     /// How long a pass may wait for a busy host to leave its core alone
-    #[arg(long, value_name = "TIME", value_parser = parse_time, default_value = "1s")]
+    #[arg(long, value_name = "TIME", value_parser = parse_time, default_value = "2s")]
     pub patience: Time,
 
     /// Charge each span as it was measured, with the host's noise

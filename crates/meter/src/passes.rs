@@ -113,7 +113,7 @@ impl Ledger {
         }
         let slowdown = (sample.core == Core::Shared && quiet.is_finite()).then(|| sample.nanos / quiet);
         let core = if quiet <= 1.05 * disturbed { Core::Quiet } else { Core::Shared };
-        Pairing::Best(Sample { nanos: quiet.min(disturbed), core }, slowdown)
+        Pairing::Best(Sample { nanos: quiet.min(disturbed), core, cold: 0.0 }, slowdown)
     }
 
     fn find(&mut self, key: Key) -> Option<usize> {

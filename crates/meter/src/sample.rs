@@ -38,9 +38,11 @@ pub struct Sample {
     /// At the core's usual clock rate, and without the time for which the host ran something else.
     pub nanos: f32,
     pub core: Core,
+    /// The most nanoseconds that may be due to its code being new to the process, or long unused.
+    pub cold: f32,
 }
 
 impl Sample {
     /// A span too short to measure.
-    pub const NOTHING: Sample = Sample { nanos: 0.0, core: Core::Quiet };
+    pub const NOTHING: Sample = Sample { nanos: 0.0, core: Core::Quiet, cold: 0.0 };
 }

@@ -94,8 +94,13 @@ impl Trust {
             at_stake * SHARED_CORE * if account.unfiltered { 1.0 } else { share(doubts.uncorrected) };
         let unexplained = in_seconds(doubts.unexplained_delay);
         let mut trust = Trust {
-            least_seconds: simulated - inexact - shared_core.max(SHARED_CORE * lone_seconds),
-            greatest_seconds: simulated + inexact + at_stake * share(doubts.evened) / 2.0 + unexplained,
+            least_seconds: simulated - inexact + at_stake * account.drift.min(0.0)
+                - shared_core.max(SHARED_CORE * lone_seconds),
+            greatest_seconds: simulated
+                + inexact
+                + at_stake * account.drift.max(0.0)
+                + at_stake * share(doubts.evened) / 2.0
+                + unexplained,
             passes: account.passes,
             measured_seconds: in_seconds(account.measured),
             set_aside_seconds: (in_seconds(account.measured) - charged).max(0.0),
@@ -140,6 +145,12 @@ impl Trust {
                 seconds(unexplained)
             );
             trust.warn(WarningKind::NoiseOrImbalance, text);
+        } else if account.passes == 1 && is_notable(at_stake * share(doubts.undecidable)) {
+            let text = format!(
+                "with so many ranks for so few steps, one pass cannot tell noise from imbalance that moves from rank \
+                 to rank; if the program has any, use {more_passes}"
+            );
+            trust.warn(WarningKind::NoiseOrImbalance, text);
         }
         if let Some(how) = how_passes_differ(account.differences, share(account.differences.unpaired)) {
             trust.warn(WarningKind::PassesDiffer, how);
@@ -152,7 +163,7 @@ impl Trust {
     }
 
     /// The range and the noise, in a sentence without its full stop.
-    pub fn describe(&self, simulated: f64) -> String {
+    pub fn describe(&self) -> String {
         if self.passes == 0 {
             return "no computation was measured, so this time repeats exactly".to_owned();
         }
@@ -161,9 +172,6 @@ impl Trust {
         let noise = 100.0 * self.set_aside_seconds / self.measured_seconds.max(f64::MIN_POSITIVE);
         let noise = format!("{noise:.1}% of the measured computation was set aside as the host's noise");
         match self.passes {
-            1 if self.with_outliers_seconds > self.greatest_seconds + NOTABLE * simulated => format!(
-                "{range}; {noise}, with any rare slow spans that follow no rank (`--passes 4` keeps those)"
-            ),
             1 => format!("{range}; {noise}"),
             passes => format!("{range} after {passes} passes; {noise}"),
         }

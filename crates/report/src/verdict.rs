@@ -181,7 +181,7 @@ fn evidence(limit: Limit, step: &Step, report: &Report) -> String {
 /// How far the time can be trusted.
 pub fn certainty(report: &Report) -> String {
     let measuring = match (&report.trust, Machine(&report.machine).cpu_scale()) {
-        (Some(trust), _) => trust.describe(report.simulated_seconds),
+        (Some(trust), _) => trust.describe(),
         (None, 0.0) => "no computation was measured, so this time repeats exactly".to_owned(),
         (None, _) => "computation was measured once, with the host's noise in it".to_owned(),
     };

@@ -5,7 +5,8 @@
 
 use super::jitter::Jitter;
 use super::level::{Belief, Level};
-use super::noise::{Noise, WORST_SLOWDOWN, chance_of_so_many};
+use super::noise::{COLD_START, Noise, WORST_SLOWDOWN, chance_of_so_many};
+use super::run::Run;
 use super::sensitivity::Sensitivity;
 use crate::{Core, Sample};
 
@@ -18,10 +19,20 @@ const LEAST_DIFFERENCE: f32 = 25.0;
 const VARYING: f32 = 0.025;
 /// The accepted chance that a step of the program is lengthened by noise on any of its ranks.
 const RISK: f32 = 0.02;
-/// The first ranks to run after a long task of Throng's are slower by up to so many nanoseconds.
-pub const COLD_START: f32 = 600.0;
+const FEW_RANKS: f32 = 16.0;
+const MANY_RANKS: f32 = 128.0;
 /// Until a class has this many spans, a rank should wait for more before it is charged.
 pub const YOUNG: u64 = 8;
+
+#[derive(Clone, Copy)]
+struct Explanation {
+    /// The nanoseconds of the level.
+    lower: f32,
+    /// The share of all spans that noise takes to the length in question.
+    frequency: f32,
+    /// The spans at current levels, on which that rests.
+    weights: f32,
+}
 
 /// What a class makes of a span.
 #[derive(Clone, Copy)]
@@ -42,8 +53,9 @@ pub struct Class {
     ranks: f32,
     passes: i32,
     spans: u64,
-    /// The chance that the latest spans, which all stood out, were all noise.
-    run: f32,
+    run: Run,
+    /// A level that has just proved frequent enough, after earlier spans at it were set aside.
+    pub newly_believed: Option<f32>,
     /// A running mean of how much longer spans on a shared core are than their levels lead one to expect.
     misfit: f32,
     pub sensitivity: Sensitivity,
@@ -59,7 +71,8 @@ impl Class {
             ranks: ranks as f32,
             passes: passes as i32,
             spans: 0,
-            run: 1.0,
+            run: Run::NONE,
+            newly_believed: None,
             misfit: 0.0,
             sensitivity: Sensitivity::default(),
             quiet_jitter: Jitter::default(),
@@ -90,7 +103,7 @@ impl Class {
 
     /// Whether a span on a quiet core would settle something that those on a shared one cannot.
     pub fn wants_quiet_core(&self) -> bool {
-        !self.sensitivity.is_settled() || self.misfit.abs() > 0.2
+        !self.sensitivity.is_settled() || self.misfit.abs() > 0.5 * self.noise().phase
     }
 
     fn varies(&self) -> bool {
@@ -130,10 +143,26 @@ impl Class {
         })
     }
 
+    /// The level that a span would have had if its code had not been cold.
+    #[inline]
+    fn warm_level(&self, sample: Sample) -> Option<&Level> {
+        if sample.cold == 0.0 {
+            return None;
+        }
+        let (nanos, band) = self.estimate(sample);
+        let fits = |level: &Level| {
+            level.is_believed(self.spans) && (nanos - band - sample.cold..nanos - band).contains(&level.nanos)
+        };
+        let own = self.level_of(sample).map_or(0.0, |at| self.levels[at].weight);
+        self.best(|level| fits(level).then_some(level.weight))
+            .map(|at| &self.levels[at])
+            .filter(|level| level.weight >= own)
+    }
+
     /// The level, known from a quiet core, that sharing the core has most likely stretched into this span.
     fn slowed_level(&self, sample: Sample, estimate: f32) -> Option<usize> {
         let reach = match self.sensitivity.slowdown() {
-            Some(slowdown) => (1.15 + 2.4 * (slowdown - 1.0)).min(WORST_SLOWDOWN),
+            Some(slowdown) => (1.1 + 2.4 * (slowdown - 1.0)).min(WORST_SLOWDOWN),
             None => 2.0,
         };
         let least = (sample.nanos - LEAST_DIFFERENCE) / reach;
@@ -158,33 +187,32 @@ impl Class {
         best.0
     }
 
-    /// The believed level that noise has most likely lengthened to `nanos`, and how many such spans to expect.
-    /// What was measured on a `quiet` core is not explained by what was only inferred.
-    fn explanation(&self, nanos: f32, quiet: bool) -> Option<(f32, f32)> {
+    /// The lower level that noise has most likely lengthened to `nanos`, if any is current.
+    fn explanation(&self, nanos: f32, quiet: bool) -> Option<Explanation> {
         let (noise, band) = (self.noise(), nanos * self.tolerance() + LEAST_DIFFERENCE);
-        let (mut likeliest, mut expected) = (None::<(f32, f32)>, 0.0);
-        for level in
-            self.levels.iter().filter(|level| level.is_believed(self.spans) && (level.quiet || !quiet))
-        {
+        let (mut likeliest, mut expected, mut weights) = (None::<(f32, f32)>, 0.0, 0.0);
+        for level in self.levels.iter().filter(|level| level.is_current(self.spans)) {
             let excess = nanos - level.nanos;
-            if excess > 0.5 * band {
+            let weight = if excess < COLD_START { level.weight } else { level.current_weight(self.spans) };
+            weights += weight;
+            // What was measured on a quiet core outranks what was only inferred, within that inference's error.
+            if excess > 0.5 * band && (level.quiet || !quiet || excess > 0.6 * level.nanos) {
                 let [near, far] = [-band, band].map(|edge| noise.chance(level.nanos, excess + edge));
-                let share = level.current_weight(self.spans) * (near - far).max(0.2 * near);
+                let share = weight * (near - far).max(0.25 * near);
                 expected += share;
                 likeliest = likeliest.filter(|known| known.1 >= share).or(Some((level.nanos, share)));
             }
         }
-        likeliest.map(|(nanos, _)| (nanos, expected))
-    }
-
-    fn is_beyond_chance(&self, chance: f32) -> bool {
-        chance * self.ranks < RISK
+        likeliest.map(|(lower, _)| Explanation { lower, frequency: expected / weights, weights })
     }
 
     /// Takes a span as evidence. It stands for `weight` spans.
     #[inline]
     pub fn observe(&mut self, sample: Sample, weight: f32) {
         self.spans += weight as u64;
+        if self.warm_level(sample).is_some() {
+            return;
+        }
         self.learn_from(sample);
         let (nanos, _) = self.estimate(sample);
         let at = self.level_of(sample).unwrap_or_else(|| self.start_level(nanos, sample.core));
@@ -202,9 +230,13 @@ impl Class {
             self.misfit *= 0.75;
         }
         if level.belief == Belief::None {
-            self.weigh(at, weight);
+            // Among many ranks, those on a quiet core will show what is real.
+            self.weigh(
+                at,
+                if sample.core == Core::Quiet || self.ranks <= FEW_RANKS { weight } else { 0.25 * weight },
+            );
         } else {
-            self.run = 1.0;
+            self.run = Run::NONE;
         }
         self.weight += weight;
         if self.weight < 4.0 * YOUNG as f32 || self.weight >= MEMORY {
@@ -251,39 +283,47 @@ impl Class {
         least_used
     }
 
-    /// Decides whether to believe a level that a span has just joined.
+    /// Decides whether to believe a level that a span has just joined. The span counts as so many `spans`.
     #[inline(never)]
     fn weigh(&mut self, at: usize, spans: f32) {
         let Level { nanos, quiet, .. } = self.levels[at];
-        self.levels[at].belief = self.belief_by_count(at);
-        if let (Belief::None, Some((lower, _))) = (self.levels[at].belief, self.explanation(nanos, quiet)) {
-            // Disturbances come in bursts, so each further span in a run says less than the first.
-            let chance = self.noise().chance(lower, nanos - lower);
-            let least = if nanos - lower < COLD_START {
-                0.8
-            } else if self.run < 1.0 {
-                0.25
-            } else {
-                0.01
-            };
-            self.run *= chance.max(least).powf(spans);
-            if self.is_beyond_chance(self.run) {
+        let explanation = self.explanation(nanos, quiet);
+        self.levels[at].belief = self.belief_in(at, explanation);
+        let Some(Explanation { lower, .. }) = explanation else { return };
+        if self.levels[at].belief == Belief::None {
+            let may_be_cold_start = self.ranks > MANY_RANKS && nanos - lower < COLD_START;
+            let chance =
+                self.run.extend(nanos, may_be_cold_start, self.noise().chance(lower, nanos - lower), spans);
+            if chance * self.ranks < RISK {
                 self.levels[at].belief = Belief::ByRun;
             }
+        } else if self.levels[at].belief == Belief::ByCount
+            && (nanos > 1.8 * lower || self.ranks <= FEW_RANKS)
+        {
+            self.newly_believed = Some(nanos);
         }
     }
 
-    fn belief_by_count(&self, at: usize) -> Belief {
+    fn belief_in(&self, at: usize, explanation: Option<Explanation>) -> Belief {
         let Level { nanos, weight, quiet, .. } = self.levels[at];
-        let Some((lower, expected)) = self.explanation(nanos, quiet) else { return Belief::ByCount };
+        let Some(Explanation { lower, frequency, weights }) = explanation else { return Belief::ByLength };
+        // The longer a class has gone without such a span, the less likely is one in the program.
+        let chances = self.ranks.max((self.spans as f32).min(4096.0));
         // To believe noise costs more, the longer it is beside the work.
         let stakes = ((nanos - lower) / (2.0 * lower + 1.0)).clamp(1.0, 10.0);
-        let too_long = self.is_beyond_chance(stakes * self.noise().chance(lower, nanos - lower));
+        let too_long = stakes * self.noise().chance(lower, nanos - lower) * chances < RISK;
+        // A level that was only inferred gathers its spans from a wider band.
+        let expected = frequency * (self.weight - weight).max(1.0) * if quiet { 1.0 } else { 10.0 };
+        // Spans from other phases of the program met other noise, so the count says nothing.
+        let is_one_phase = weights > 0.4 * (self.weight - weight);
+        let chance = if weight > 2.0 && is_one_phase { chance_of_so_many(weight, expected) } else { 1.0 };
         // Where the work itself varies, to doubt a level hides more than to believe one invents.
-        let chance = chance_of_so_many(weight, expected);
-        let too_many = self.is_beyond_chance(chance)
-            || (self.varies() && nanos < 1.4 * lower && weight > 2.0 && chance < 0.2);
-        if too_long || too_many { Belief::ByCount } else { Belief::None }
+        let too_many = chance * chances < RISK || (self.varies() && nanos < 1.4 * lower && chance < 0.2);
+        match (too_long, too_many) {
+            (true, _) => Belief::ByLength,
+            (_, true) => Belief::ByCount,
+            _ => Belief::None,
+        }
     }
 
     /// Forgets a little, and asks again of each believed level whether lower ones explain it.
@@ -300,7 +340,8 @@ impl Class {
             let level = &self.levels[at];
             let running = level.belief == Belief::ByRun && level.idle(self.spans) < 2.0 * YOUNG as f32;
             if !running && (level.is_believed(self.spans) || self.weight < 4.0 * YOUNG as f32) {
-                self.levels[at].belief = self.belief_by_count(at);
+                let explanation = self.explanation(level.nanos, level.quiet);
+                self.levels[at].belief = self.belief_in(at, explanation);
             }
         }
     }
@@ -310,13 +351,16 @@ impl Class {
     pub fn judge(&self, sample: Sample) -> Verdict {
         let (estimate, _) = self.estimate(sample);
         let corrected = sample.core == Core::Quiet || self.sensitivity.slowdown().is_some();
+        if let Some(&Level { nanos, quiet, .. }) = self.warm_level(sample) {
+            return Verdict { work: nanos, seen: nanos, corrected: corrected || quiet };
+        }
         let level = self.level_of(sample).map(|at| &self.levels[at]);
         if let Some(level) = level.filter(|level| level.is_believed(self.spans)) {
             let work = if self.varies() && sample.core == Core::Quiet { estimate } else { level.nanos };
             return Verdict { work, seen: work, corrected: corrected || level.quiet };
         }
         let work =
-            self.explanation(estimate, sample.core == Core::Quiet).map_or(estimate, |(lower, _)| lower);
+            self.explanation(estimate, sample.core == Core::Quiet).map_or(estimate, |found| found.lower);
         Verdict { work, seen: estimate, corrected }
     }
 }

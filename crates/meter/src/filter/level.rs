@@ -8,7 +8,9 @@ const GAPS: f32 = 6.0;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Belief {
     None,
-    /// It is too frequent, or too long, to be noise.
+    /// It is too long to be noise, or no level is lower.
+    ByLength,
+    /// It is too frequent to be noise.
     ByCount,
     /// Too many spans in a row have stood out. This holds only while they go on.
     ByRun,
@@ -52,6 +54,11 @@ impl Level {
     #[inline]
     pub fn is_believed(&self, now: u64) -> bool {
         self.belief != Belief::None && self.idle(now) < LAPSE + GAPS * self.gap
+    }
+
+    /// Believed, or on the way there as the work changes.
+    pub fn is_current(&self, now: u64) -> bool {
+        self.is_believed(now) || (self.weight > 4.0 && self.gap < 2.0 && self.idle(now) < 3.0)
     }
 
     /// Its weight, which fades once it has been idle for longer than is usual.

@@ -9,11 +9,13 @@ mod level;
 mod noise;
 mod outliers;
 mod residue;
+mod run;
 mod sensitivity;
 
 use rustc_hash::FxHashMap;
 
-use self::class::{COLD_START, Class, Verdict, YOUNG};
+use self::class::{Class, Verdict, YOUNG};
+use self::noise::COLD_START;
 pub(crate) use self::noise::Noise;
 use self::outliers::Outliers;
 use self::residue::Residue;
@@ -28,12 +30,22 @@ const TRIFLE: f32 = 400.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClassId(u32);
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    None,
+    /// Its spans are short, and no rank has had two.
+    Slight,
+    Great,
+}
+
 struct Entry {
     class: Class,
     outliers: Outliers,
     residue: Residue,
     /// The nanoseconds charged for all its spans.
     charged: f64,
+    /// How many of them a shared core has blurred.
+    blurred: u64,
     longest: Longest,
 }
 
@@ -93,8 +105,8 @@ impl Filter {
     fn find_class(&mut self, sites: u32) -> ClassId {
         *self.ids.entry(sites).or_insert_with(|| {
             let (class, outliers) = (Class::new(self.ranks, self.passes), Outliers::new(self.ranks_here));
-            let (residue, charged, longest) = Default::default();
-            self.entries.push(Entry { class, outliers, residue, charged, longest });
+            let (residue, charged, blurred, longest) = Default::default();
+            self.entries.push(Entry { class, outliers, residue, charged, blurred, longest });
             ClassId(self.entries.len() as u32 - 1)
         })
     }
@@ -120,11 +132,22 @@ impl Filter {
         self.entries[id.0 as usize].class.spans() <= YOUNG.min(self.ranks_here.into())
     }
 
-    /// Whether a class needs a span on a quiet core, and has a real share in the nanoseconds `elapsed` on a rank.
-    pub fn wants_quiet_core(&self, id: ClassId, elapsed: f32) -> bool {
+    pub fn is_new(&self, id: ClassId) -> bool {
+        self.entries[id.0 as usize].class.spans() == 0
+    }
+
+    /// How much a class needs a span on a quiet core, when so many nanoseconds have `elapsed` on a rank.
+    pub fn need_for_quiet(&self, id: ClassId, elapsed: f32) -> Need {
+        /// In nanoseconds.
+        const LONG: f32 = 200e3;
         let class = &self.entries[id.0 as usize].class;
-        let steps = class.spans().div_ceil(self.ranks_here.into()) as f32;
-        class.wants_quiet_core() && class.spans() > 1 && steps * class.usual() > 0.03 * elapsed
+        let steps = class.spans().div_ceil(self.ranks_here.into());
+        match class.wants_quiet_core().then(|| class.usual()) {
+            Some(usual) if steps as f32 * usual < 0.03 * elapsed || usual < TRIFLE => Need::None,
+            Some(usual) if steps > 1 || usual > LONG => Need::Great,
+            Some(_) => Need::Slight,
+            None => Need::None,
+        }
     }
 
     /// Whether the spans of other ranks might change what an observed span is charged.
@@ -141,7 +164,7 @@ impl Filter {
         sample: Sample,
     ) -> f32 {
         let verdict = self.class(id, rank).judge(sample);
-        let (work, owed) = if stands_out(verdict) {
+        let (work, mut owed) = if stands_out(verdict) {
             self.settle_outlier(id, rank, sample, verdict)
         } else {
             (verdict.work, 0.0)
@@ -150,7 +173,12 @@ impl Filter {
         entry.charged += f64::from(work);
         entry.longest.add(world_rank, work);
         entry.outliers.note_charge(work);
+        if let Some(nanos) = entry.class.newly_believed.take() {
+            owed += entry.outliers.acquit(nanos, entry.class.tolerance());
+        }
         if sample.core != Core::Quiet {
+            entry.blurred +=
+                u64::from(entry.class.sensitivity.slowdown().is_none_or(|slowdown| slowdown > 1.05));
             match entry.class.sensitivity.slowdown().filter(|_| verdict.corrected) {
                 Some(slowdown) => self.doubts.corrected += f64::from(work * (slowdown - 1.0)),
                 None => self.doubts.uncorrected += f64::from(work),
@@ -168,9 +196,8 @@ impl Filter {
             && outliers.own_class(rank).is_none()
             && let Some(charge) = outliers.accuse(rank, self.ranks, class, verdict)
         {
-            if verdict.seen < 1.1 * charge.0 {
-                self.class(id, rank).observe(sample, 1.0);
-            }
+            let first = Sample { nanos: sample.nanos * charge.0 / verdict.seen, ..sample };
+            self.class(id, rank).observe(first, 1.0);
             return charge;
         }
         residue.add(verdict);
@@ -180,11 +207,13 @@ impl Filter {
     /// What is uncertain in all that has been settled.
     pub fn doubts(&self) -> Doubts {
         let mut doubts = self.doubts;
-        for Entry { class, outliers, residue, charged, longest } in &self.entries {
+        for Entry { class, outliers, residue, charged, blurred, longest } in &self.entries {
             let spans = class.spans() as f32;
-            let delay = residue.delay(class.noise(), spans, (spans / self.ranks_here as f32).ceil());
+            let steps = (spans / self.ranks_here as f32).ceil();
+            let delay = residue.delay(class.noise(), spans, steps, 1.0 - *blurred as f32 / spans);
             doubts.unexplained_delay += f64::from(delay.unexplained.max(outliers.likely_debt(self.ranks)));
             doubts.possible_delay += f64::from(delay.all);
+            doubts.undecidable += if delay.is_undecidable { *charged } else { 0.0 };
             doubts.lone = LoneSpan::longer(doubts.lone, longest.lone());
             doubts.evened += charged * f64::from(class.tolerance());
         }

@@ -12,6 +12,8 @@ pub struct Noise {
     pub passes: i32,
 }
 
+/// The first ranks to run after a long task of Throng's are slower by up to so many nanoseconds.
+pub const COLD_START: f32 = 600.0;
 /// A core that is shared runs no code slower than this.
 pub const WORST_SLOWDOWN: f32 = 2.6;
 

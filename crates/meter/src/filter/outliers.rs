@@ -99,7 +99,7 @@ impl Outliers {
         suspect.spans.retain(|(step, _)| self.step - step < STEPS_KEPT as u64);
         suspect.spans.push((self.step, seen));
         if suspect.spans.len() > 1 && suspect.score > (ranks as f32 / RISK).ln() {
-            self.own_classes.insert(rank, class.offshoot(self.own_classes.len() as u32 + 1));
+            self.own_classes.insert(rank, class.offshoot(4 * (self.own_classes.len() as u32 + 1)));
             let mut debts: Vec<_> = suspect.without_noise().collect();
             let (_, seen) = debts.pop()?;
             return Some((seen, debts.into_iter().map(|(step, nanos)| self.repay(step, nanos)).sum()));
@@ -109,6 +109,21 @@ impl Outliers {
         }
         self.suspects[0].insert(rank, suspect);
         None
+    }
+
+    /// Gives what is owed for the spans of about `nanos` that were set aside, now that such spans are believed.
+    #[cold]
+    pub fn acquit(&mut self, nanos: f32, tolerance: f32) -> f32 {
+        /// Among more suspects, too many are noise of just that length.
+        const FEW: usize = 64;
+        let [suspects, older] = &self.suspects;
+        if suspects.len() + older.len() > FEW {
+            return 0.0;
+        }
+        let spans = suspects.values().flat_map(|suspect| &suspect.spans);
+        let alike =
+            spans.filter(|(step, seen)| *step < self.step && (seen - nanos).abs() < tolerance * nanos);
+        alike.map(|span| span.0).collect::<Vec<_>>().into_iter().map(|step| self.repay(step, nanos)).sum()
     }
 
     /// Ranks are late together. So a span is owed only as far as no other held the ranks up in that step.

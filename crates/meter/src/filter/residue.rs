@@ -11,6 +11,10 @@ use super::noise::{Noise, chance_of_so_many};
 const BINS_AN_OCTAVE: f32 = 64.0;
 /// The bins on either side that show how much noise to expect in three.
 const BACKGROUND: i32 = 14;
+/// There are a few hundred places for a peak, so chance makes one as unlikely as this in a few runs of a hundred.
+const SIGNIFICANT: f32 = 1e-4;
+/// One span that is longer by fewer nanoseconds may just have run code for the first time.
+const LONG: f32 = 100e3;
 
 #[derive(Clone, Copy, Default)]
 struct Bin {
@@ -29,6 +33,8 @@ pub struct Delay {
     /// For those that noise does not explain.
     pub unexplained: f32,
     pub all: f32,
+    /// Noise is so frequent that a rank with twice the work in each step would make no peak.
+    pub is_undecidable: bool,
 }
 
 impl Residue {
@@ -43,8 +49,9 @@ impl Residue {
         self.0.range(bins).map(|(_, bin)| bin.count).sum()
     }
 
-    /// The class had `spans` in `steps`. A step waits for its slowest rank, so each counts once, longest first.
-    pub fn delay(&self, noise: Noise, spans: f32, steps: f32) -> Delay {
+    /// The class had `spans` in `steps`, and this share of them was `sharp`.
+    /// A step waits for its slowest rank, so each counts once, longest first.
+    pub fn delay(&self, noise: Noise, spans: f32, steps: f32, sharp: f32) -> Delay {
         let (mut delay, mut steps_left, mut unexplained_left) = (Delay::default(), steps, steps);
         for (&at, bin) in self.0.iter().rev() {
             let (work, excess) = (bin.work / bin.count, bin.excess / bin.count);
@@ -56,16 +63,19 @@ impl Residue {
             delay.all += take(&mut steps_left, bin.count);
             let count = self.count(at - 1..at + 2);
             let width = (work + excess) * 1.5 / BINS_AN_OCTAVE;
-            let by_model = spans * (noise.chance(work, excess - width) - noise.chance(work, excess + width));
+            let [near, far] = [-width, width].map(|edge| noise.chance(work, excess + edge));
+            let by_model = spans * (near - far).max(0.04 * near);
             let sides =
                 [at - 1 - BACKGROUND..at - 1, at + 2..at + 2 + BACKGROUND].map(|side| self.count(side));
-            let by_neighbours =
-                (sides[0].max(sides[1]) * 0.6 + sides[0].min(sides[1]) * 0.4 + 1.0) * 3.0 / BACKGROUND as f32;
+            let by_neighbours = (sides[0].max(sides[1]) + 1.0) * 3.0 / BACKGROUND as f32;
             let expected = (2.0 * by_model).min(1.1 * by_neighbours);
-            // Work that is there in most steps cannot make a peak far higher than their number.
-            if chance_of_so_many(count, expected) < 1e-3
-                && (count > 2.0 * by_model || count - expected < 4.0 * steps)
-            {
+            delay.is_undecidable |= excess > work
+                && steps > 1.0
+                && chance_of_so_many(expected + 0.7 * sharp * steps, expected) > SIGNIFICANT;
+            // Work that is there in most steps makes a peak about as high as their number.
+            let is_peak = (0.4 * sharp * steps..4.0 * steps).contains(&(count - expected)) && count >= 3.0;
+            let is_beyond_noise = count > 4.0 * by_model && (count >= 3.0 || excess > LONG);
+            if chance_of_so_many(count, expected) < SIGNIFICANT && (is_peak || is_beyond_noise) {
                 delay.unexplained += take(&mut unexplained_left, bin.count * (1.0 - expected / count));
             }
         }

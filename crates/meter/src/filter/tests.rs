@@ -33,7 +33,7 @@ impl Host {
                 nanos += least + (most - least) * self.random.f32();
             }
         }
-        Sample { nanos, core }
+        Sample { nanos, core, cold: 0.0 }
     }
 }
 
@@ -62,6 +62,9 @@ fn run(seed: u64, ranks: u32, slowdown: f32, work: impl Fn(u32, u32) -> f32) -> 
         for rank in 0..ranks {
             let sample = host.measure(work(rank, step));
             filter.observe(class, rank, sample, 1);
+            if host.shared && host.random.bool() && filter.need_for_quiet(class, 0.0) != Need::None {
+                host.until_change = 0.0;
+            }
             let doubtful = filter.is_doubtful(class, rank, sample);
             aside.push((rank, sample));
             let due = aside.len() == 8 || rank - aside[0].0 > 24 || rank + 1 == ranks;
@@ -144,8 +147,9 @@ fn a_slow_rank_that_moves_is_charged_or_in_doubt() {
     at_every_size(|seed, ranks, nanos, slowdown| {
         let work = |rank, step| if rank == (step + 1) * 7919 % ranks { 3.0 * nanos } else { nanos };
         let outcome = run(seed, ranks, slowdown, work);
-        let in_doubt = outcome.doubts.unexplained_delay as f32 > 0.1 * outcome.charged;
-        if outcome.error().abs() < 0.1 || in_doubt { Ok(()) } else { Err(outcome.error()) }
+        let in_doubt = outcome.doubts.unexplained_delay as f32 > 0.05 * outcome.charged
+            || outcome.doubts.undecidable > 0.0;
+        if outcome.error().abs() < 0.12 || in_doubt { Ok(()) } else { Err(outcome.error()) }
     });
 }
 

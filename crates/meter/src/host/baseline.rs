@@ -16,8 +16,9 @@ pub struct Baseline {
     pub flood_cycles: f64,
     /// The usual timestamp ticks in a cycle.
     pub ticks_per_cycle: f64,
-    /// When the learning began, in seconds of the calendar.
+    /// In seconds of the calendar: when the learning began, and when the rate was last brought up to date.
     pub since: u64,
+    pub updated: u64,
 }
 
 pub fn today() -> u64 {
@@ -40,7 +41,8 @@ impl Baseline {
     }
 
     fn parse(text: &str) -> Option<Baseline> {
-        let [FORMAT, flood, ticks, since, "end"] = text.split_whitespace().collect::<Vec<_>>()[..] else {
+        let [FORMAT, flood, ticks, since, updated, "end"] = text.split_whitespace().collect::<Vec<_>>()[..]
+        else {
             return None;
         };
         let positive = |word: &str| word.parse().ok().filter(|value: &f64| value.is_normal() && *value > 0.0);
@@ -48,11 +50,23 @@ impl Baseline {
             flood_cycles: positive(flood)?,
             ticks_per_cycle: positive(ticks)?,
             since: since.parse().ok()?,
+            updated: updated.parse().ok()?,
         })
     }
 
     fn text(&self) -> String {
-        format!("{FORMAT} {:.1} {:.5} {} end\n", self.flood_cycles, self.ticks_per_cycle, self.since)
+        format!(
+            "{FORMAT} {:.1} {:.5} {} {} end\n",
+            self.flood_cycles, self.ticks_per_cycle, self.since, self.updated
+        )
+    }
+
+    /// Moves the usual rate towards one that has held until now. It follows the host within minutes, but runs in a
+    /// row agree.
+    pub fn follow(&mut self, ticks_per_cycle: f64) {
+        const SECONDS: f64 = 150.0;
+        let elapsed = today().abs_diff(std::mem::replace(&mut self.updated, today())) as f64;
+        self.ticks_per_cycle += (ticks_per_cycle - self.ticks_per_cycle) * (1.0 - (-elapsed / SECONDS).exp());
     }
 
     pub fn store(&self) {
@@ -67,15 +81,20 @@ mod tests {
 
     #[test]
     fn only_a_whole_file_of_this_format_is_used() {
-        let text = "1 431.5 0.70125 1790000000 end\n";
+        let text = "1 431.5 0.70125 1790000000 1790000060 end\n";
         let baseline = Baseline::parse(text).unwrap();
         assert_eq!(
             baseline,
-            Baseline { flood_cycles: 431.5, ticks_per_cycle: 0.70125, since: 1_790_000_000 }
+            Baseline {
+                flood_cycles: 431.5,
+                ticks_per_cycle: 0.70125,
+                since: 1_790_000_000,
+                updated: 1_790_000_060
+            }
         );
         assert_eq!(baseline.text(), text);
         assert!((0..text.len() - 1).all(|cut| Baseline::parse(&text[..cut]).is_none()));
-        for damaged in ["2 431.5 0.7 1 end", "1 nan 0.7 1 end", "1 431.5 0 1 end", "1 -4 0.7 1 end"] {
+        for damaged in ["2 431.5 0.7 1 1 end", "1 nan 0.7 1 1 end", "1 431.5 0 1 1 end", "1 -4 0.7 1 1 end"] {
             assert_eq!(Baseline::parse(damaged), None, "{damaged}");
         }
     }

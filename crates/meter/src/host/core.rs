@@ -1,5 +1,6 @@
 //! Follows the core's clock rate, and whether another hardware thread is using the core.
 
+use super::affinity::move_to_next_processor;
 use super::baseline::{Baseline, today};
 use super::clocks::timestamp;
 use super::kernels::{CHAIN_CYCLES, chain, flood};
@@ -7,6 +8,8 @@ use crate::Core;
 
 /// In nanoseconds: how often the clock rate is measured.
 const RATE_PERIOD: f64 = 1e6;
+/// How long to wait on one processor before trying another.
+const STAY: f64 = 15e6;
 /// A flood this much slower than the fastest shows a shared core.
 const SLOWED: f64 = 1.16;
 /// A clock rate this far from the usual one is a new setting of the host, and no drift.
@@ -34,8 +37,13 @@ impl CoreWatch {
     pub fn new(ticks_per_nano: f64) -> CoreWatch {
         let stored = Baseline::load();
         let now = (0..4).map(|_| chain()).min().unwrap_or(1) as f64 / CHAIN_CYCLES;
-        let mut baseline =
-            stored.unwrap_or(Baseline { flood_cycles: f64::INFINITY, ticks_per_cycle: now, since: today() });
+        let mut baseline = stored.unwrap_or(Baseline {
+            flood_cycles: f64::INFINITY,
+            ticks_per_cycle: now,
+            since: today(),
+            updated: today(),
+        });
+        baseline.follow(now);
         if now > baseline.ticks_per_cycle * NEW_RATE {
             baseline.ticks_per_cycle = now;
         }
@@ -54,7 +62,6 @@ impl CoreWatch {
         };
         // With nothing stored it looks for longer, to see the core at its best.
         (0..if stored.is_some() { 3 } else { 400 }).for_each(|_| watch.measure_rate());
-        watch.rates = (0.0, 0);
         (0..3).for_each(|_| watch.look());
         watch
     }
@@ -114,11 +121,15 @@ impl CoreWatch {
     /// nanoseconds that it took.
     pub fn await_quiet(&mut self, steady: f64, patience: f64) -> f64 {
         let start = timestamp();
-        let (mut quiet_since, ticks_per_nano) = (start, self.ticks_per_nano);
+        let (mut quiet_since, mut moved_at, ticks_per_nano) = (start, start, self.ticks_per_nano);
         let nanos = |from: u64, to: u64| to.wrapping_sub(from) as f64 / ticks_per_nano;
         loop {
             self.look();
             if self.core() != Core::Quiet {
+                if nanos(moved_at, self.looked_at) > STAY {
+                    move_to_next_processor();
+                    moved_at = timestamp();
+                }
                 quiet_since = self.looked_at;
             }
             if nanos(quiet_since, self.looked_at) > steady || nanos(start, self.looked_at) > patience {
@@ -127,20 +138,16 @@ impl CoreWatch {
         }
     }
 
-    /// Keeps what this run has learnt of the host for the next.
-    pub fn remember(&self) {
+    /// Keeps what this run has learnt of the host for the next. Gives how much slower than usual its clock was.
+    pub fn finish(&self) -> f64 {
         let mut baseline = self.baseline;
-        if let (sum, count @ 1..) = self.rates {
-            // A minute of running moves the usual rate about half way, so that runs in a row agree.
-            let share = f64::from(count) / (f64::from(count) + 60e3);
-            baseline.ticks_per_cycle += (sum / f64::from(count) - baseline.ticks_per_cycle) * share;
-        }
-        let differs = |stored: Baseline| {
-            (stored.ticks_per_cycle / baseline.ticks_per_cycle - 1.0).abs() > 1e-4
-                || stored.flood_cycles > baseline.flood_cycles + 1.0
-        };
-        if self.stored.is_none_or(differs) {
+        let mean = self.rates.0 / f64::from(self.rates.1);
+        baseline.follow(mean);
+        if self.stored.is_none_or(|stored| {
+            stored.updated != baseline.updated || stored.flood_cycles > baseline.flood_cycles + 1.0
+        }) {
             baseline.store();
         }
+        mean / self.baseline.ticks_per_cycle - 1.0
     }
 }

@@ -1,5 +1,6 @@
 //! The host's clocks, and what can be seen of the disturbances that they include.
 
+mod affinity;
 mod baseline;
 mod clocks;
 mod core;
