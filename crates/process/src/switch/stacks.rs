@@ -6,7 +6,8 @@ use std::ops::Range;
 use crate::switch::running::NOBODY;
 use crate::system::{self, PAGE};
 
-/// This many ranks get a stack to themselves whatever their depth.
+/// Up to this many ranks get a stack each, whatever their depth. Among more, a few with stacks of their own would
+/// find them cold, and be slower than the rest.
 const PRIVATE: usize = 64;
 const MOST: usize = 1024;
 /// Copying a deeper rank out and back costs more than a stack of its own.
@@ -37,11 +38,13 @@ pub struct Stacks {
     size: usize,
     guard: usize,
     most: usize,
+    private: usize,
     protection: i32,
 }
 
 impl Stacks {
-    pub const NONE: Stacks = Stacks { all: Vec::new(), size: 0, guard: 0, most: 0, protection: 0 };
+    pub const NONE: Stacks =
+        Stacks { all: Vec::new(), size: 0, guard: 0, most: 0, private: 0, protection: 0 };
 
     /// `executable` is for programs that build trampolines on the stack, as Fortran's internal procedures do.
     pub fn new(size: usize, ranks: u32, executable: bool) -> io::Result<Stacks> {
@@ -52,7 +55,8 @@ impl Stacks {
         let addresses = system::limit(libc::RLIMIT_AS).rlim_cur as usize / 16;
         let guard = system::page_start(addresses / most).clamp(LEAST_GUARD, GUARD);
         let protection = system::READ_WRITE | if executable { libc::PROT_EXEC } else { 0 };
-        let mut stacks = Stacks { all: Vec::new(), size, guard, most, protection };
+        let private = if ranks as usize <= PRIVATE { PRIVATE } else { 1 };
+        let mut stacks = Stacks { all: Vec::new(), size, guard, most, private, protection };
         while let Err(error) = stacks.open() {
             if stacks.guard <= LEAST_GUARD {
                 return Err(error);
@@ -67,7 +71,7 @@ impl Stacks {
     pub fn bind(&mut self, depth_of: impl FnOnce(u32) -> usize) -> usize {
         let (count, occupant) = (self.all.len(), self.all[self.all.len() - 1].occupant);
         let wanted =
-            count < self.most && occupant != NOBODY && (count < PRIVATE || depth_of(occupant) > DEEP);
+            count < self.most && occupant != NOBODY && (count < self.private || depth_of(occupant) > DEEP);
         if wanted && self.open().is_err() {
             self.most = count;
         }
