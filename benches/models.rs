@@ -170,16 +170,11 @@ fn queue() {
 }
 
 fn main() {
-    let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    for (name, benchmark) in [
-        ("phold", phold as fn()),
+    throng_testkit::run_sections(&[
+        ("phold", phold),
         ("migration", migration),
         ("dragonfly", dragonfly),
         ("queue", queue),
         ("prediction", prediction),
-    ] {
-        if chosen.is_empty() || chosen.iter().any(|word| word == name) {
-            benchmark();
-        }
-    }
+    ]);
 }

@@ -145,3 +145,26 @@ fn a_pass_that_fails_is_shown_and_is_the_last() {
     assert!(outcome.stdout == "result 0\n" && outcome.stderr.contains("ended in pass 1"), "{outcome}");
     assert_eq!(std::fs::read(folder.path().join("runs")).unwrap(), b"x");
 }
+
+#[test]
+fn the_ranks_of_a_node_share_its_memory() {
+    let triad = Build::new("benches/workloads/triad.c").flag("-O2").finish();
+    let rate = |ranks_per_node: u32, arguments: [&str; 3]| {
+        let run =
+            triad.run(4).option("cpu-scale", 1).option("patience", 0).option("memory-bandwidth", "1GB/s");
+        run.option("ranks-per-node", ranks_per_node)
+            .args(arguments)
+            .succeed()
+            .stdout
+            .trim()
+            .parse::<f64>()
+            .unwrap()
+            / 1e9
+    };
+    // Whether a span sweeps its arrays once or often, the ranks draw what their nodes have.
+    for (ranks_per_node, sweeps, right) in [(4, "1", 1.0), (4, "4", 1.0), (2, "1", 2.0)] {
+        let rates = || (0..3).map(|_| rate(ranks_per_node, ["48", "3", sweeps]));
+        assert!(rates().any(|rate| (0.6..1.6).contains(&(rate / right))), "{:?}", Vec::from_iter(rates()));
+    }
+    assert!(rate(4, ["0.1", "3", "400"]) > 8.0, "data in the caches draws nothing");
+}

@@ -26,9 +26,5 @@ fn chosen(name: &str) -> bool {
 }
 
 fn main() {
-    let all = !SECTIONS.iter().any(|(name, _)| chosen(name));
-    for (_, section) in SECTIONS.iter().filter(|(name, _)| all || chosen(name)) {
-        section();
-        println!();
-    }
+    throng_testkit::run_sections(&SECTIONS);
 }

@@ -116,17 +116,4 @@ pub fn compute_bound() {
         "pi: 2 real ranks {real:.2} s, 64 virtual ranks on 2 instances {simulated:.2} s, ratio {:.2}",
         simulated / real
     );
-
-    let cases = [(1, 1.0), (16, 1.0), (256, 1.0), (16, 0.5)];
-    let simulate = |(ranks, scale)| {
-        let outcome = throng("pi", ranks, "2e8").option("cpu-scale", scale).with_report().succeed();
-        outcome.report()["simulated_seconds"].as_f64().unwrap()
-    };
-    let rounds: Vec<_> = (0..15).map(|_| cases.map(simulate)).collect();
-    println!("pi's simulated seconds, the least of {}", rounds.len());
-    for (case, (ranks, scale)) in cases.into_iter().enumerate() {
-        let seconds = rounds.iter().map(|round| round[case]).fold(f64::INFINITY, f64::min);
-        let work = seconds * f64::from(ranks) / scale;
-        println!("{ranks:>5} ranks, cpu-scale {scale:<4}{seconds:>10.5}   times ranks / scale{work:>8.3}");
-    }
 }

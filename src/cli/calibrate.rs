@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use throng_base::exit;
 use throng_base::files::{self, Uses};
 use throng_machine::Description;
-use throng_machine::calibration::{self, Part, Partner, Steadiness};
+use throng_machine::calibration::{self, MemoryRates, Part, Partner, Steadiness};
 use throng_report::machine::UNSTEADY;
 use throng_report::table::{percent, seconds};
 use throng_transport::{Job, Launched};
@@ -17,9 +17,10 @@ const EXAMPLES: &str = "\
 Examples:
   mpirun -np 2 throng calibrate --output here.toml
   mpirun -np 2 -hosts a,b throng calibrate --output cluster.toml
-  mpirun -np 2 throng calibrate --part node --machine cluster.toml --output cluster.toml";
+  mpirun -np 2 throng calibrate --part node --machine cluster.toml --output cluster.toml
+  throng calibrate --part memory --machine cluster.toml --output cluster.toml";
 
-/// Measure the native MPI between two processes, and write a machine file
+/// Measure the native MPI between two processes, or the memory, and write a machine file
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
@@ -27,7 +28,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// What the two processes stand for
+    /// What to measure
     #[arg(long, value_enum, default_value_t)]
     part: Part,
 
@@ -53,6 +54,9 @@ impl Partner for Pair<'_> {
 }
 
 pub fn run(arguments: Arguments) -> Result<i32> {
+    if arguments.part == Part::Memory {
+        return calibrate_memory(&arguments).map(|()| 0);
+    }
     let launched =
         Launched::detect().context("calibration needs 2 processes: use `mpirun -np 2 throng calibrate`")?;
     let job = launched.join()?;
@@ -65,9 +69,7 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
     // Only the first process touches files, and only it complains.
     let machine = (job.rank() == 0).then(|| {
         ensure!(job.size() == 2, "calibration needs 2 processes, not {}: use `mpirun -np 2`", job.size());
-        // The file of --machine may be the output: everything that is not measured is carried over.
-        Uses::default().writes("--output", &arguments.output).check()?;
-        Ok(arguments.machine.as_deref().map(Description::find).transpose()?.unwrap_or_default())
+        starting_point(arguments)
     });
     let mut refusals = [0.0];
     job.sum(&[f64::from(matches!(machine, Some(Err(_))))], &mut refusals);
@@ -84,8 +86,42 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
     let library =
         version.split(['\n', ',']).next().unwrap_or("").split_whitespace().collect::<Vec<_>>().join(" ");
     let part = if arguments.part == Part::Node { "[node]" } else { "[network]" };
-    let credit = format!("{part} was measured by throng calibrate ({library}).");
-    if !machine.source.contains(&credit) {
+    write(arguments, machine, &format!("{part} was measured by throng calibrate ({library}).")).map(|()| 0)
+}
+
+fn calibrate_memory(arguments: &Arguments) -> Result<()> {
+    /// Sweeps that differ by more than this factor show other work on the host.
+    const UNSTEADY_SWEEPS: f64 = 1.3;
+    ensure!(
+        Launched::detect().is_none_or(|launched| launched.size == Some(1)),
+        "the memory is measured by one process on all cores: run `throng calibrate --part memory` without mpirun"
+    );
+    let (mut machine, rates) = (starting_point(arguments)?, MemoryRates::measure());
+    let [one, all, slowest, fastest] =
+        [rates.one_core, rates.all_cores, rates.slowest, rates.fastest].map(|rate| rate / 1e9);
+    let spread = format!("from {slowest:.1} to {fastest:.1} GB/s");
+    eprintln!("throng: one core draws {one:.1} GB/s, and all {} draw {all:.1} GB/s ({spread})", rates.cores);
+    if fastest > UNSTEADY_SWEEPS * slowest {
+        eprintln!(
+            "throng: warning: this host is unsteady. Stop other work, or use a host that is not virtual."
+        );
+    }
+    rates.fit(&mut machine);
+    write(
+        arguments,
+        machine,
+        &format!("[memory] was measured by throng calibrate on {} cores ({spread}).", rates.cores),
+    )
+}
+
+/// The file of `--machine` may be the output: everything that is not measured is carried over.
+fn starting_point(arguments: &Arguments) -> Result<Description> {
+    Uses::default().writes("--output", &arguments.output).check()?;
+    Ok(arguments.machine.as_deref().map(Description::find).transpose()?.unwrap_or_default())
+}
+
+fn write(arguments: &Arguments, mut machine: Description, credit: &str) -> Result<()> {
+    if !machine.source.contains(credit) {
         machine.source = format!("{} {credit}", machine.source).trim().to_owned();
     }
     match &arguments.output {
@@ -97,7 +133,7 @@ fn calibrate(job: &Job, arguments: &Arguments) -> Result<i32> {
         }
         None => print(&machine.to_toml())?,
     }
-    Ok(0)
+    Ok(())
 }
 
 fn account(found: &Steadiness) -> String {

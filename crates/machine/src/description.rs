@@ -10,7 +10,7 @@ use crate::collective::Collectives;
 use crate::network::{Fabric, Protocol};
 use crate::processor::{Measuring, ProcessorSpec};
 use crate::topology::Shape;
-use crate::{Error, file, presets};
+use crate::{Error, Memory, file, presets};
 
 /// The version of the machine file format.
 pub(crate) const FORMAT: u32 = 1;
@@ -34,6 +34,9 @@ pub struct Description {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) node: Option<Protocol>,
     pub(crate) processor: ProcessorSpec,
+    /// Without it, every rank has the bandwidth that it had on the host.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) memory: Option<Memory>,
     pub(crate) collectives: Collectives,
     /// The file and line that limit the number of nodes.
     #[serde(skip)]
@@ -53,6 +56,7 @@ impl Default for Description {
             network: Fabric::default(),
             node: None,
             processor: ProcessorSpec::default(),
+            memory: None,
             collectives: Collectives::default(),
             capacity_line: None,
         }
@@ -98,7 +102,7 @@ impl Description {
 
     pub fn measuring(&self) -> Measuring {
         let ProcessorSpec { scale, clock, frequency, .. } = self.processor;
-        Measuring { scale, clock, frequency }
+        Measuring { scale, clock, frequency, shares_memory: self.memory.is_some() && scale > 0.0 }
     }
 
     pub fn to_toml(&self) -> String {
@@ -130,6 +134,16 @@ impl Layout {
         match fitted.placement {
             Placement::Block => Layout::Block { ranks_per_node: fitted.ranks_per_node },
             Placement::Cyclic => Layout::Cyclic { nodes: fitted.nodes().unwrap_or(1) },
+        }
+    }
+
+    /// How many of a run's `ranks` are on the node of `rank`.
+    pub fn ranks_with(self, rank: u32, ranks: u32) -> u32 {
+        match self {
+            Layout::Block { ranks_per_node } => {
+                ranks_per_node.min(ranks - rank / ranks_per_node * ranks_per_node)
+            }
+            Layout::Cyclic { nodes } => (ranks - rank % nodes).div_ceil(nodes),
         }
     }
 

@@ -8,7 +8,7 @@ use crate::network::{Checked, Cluster, Flat};
 use crate::processor::Measuring;
 use crate::topology::Topology;
 use crate::{
-    Algorithm, CollectiveCost, CollectiveShape, Description, Error, MachineOptions, MessageCost,
+    Algorithm, CollectiveCost, CollectiveShape, Description, Error, MachineOptions, Memory, MessageCost,
     NetworkModel, ProcessorModel, Rendezvous, Schedule, plugin,
 };
 
@@ -144,6 +144,16 @@ impl Machine {
     /// Virtual time for each unit of computation measured elsewhere.
     pub fn cpu_scale(&self) -> f64 {
         self.description.processor.scale
+    }
+
+    pub fn memory(&self) -> Option<Memory> {
+        self.description.memory
+    }
+
+    /// The bytes a second that `rank`, of so many `ranks`, may draw while the others on its node draw too.
+    pub fn memory_share(&self, rank: u32, ranks: u32) -> f64 {
+        let bandwidth = self.memory().map_or(f64::INFINITY, |memory| memory.bandwidth.bytes_per_second());
+        bandwidth / f64::from(self.layout.ranks_with(rank, ranks))
     }
 
     pub fn measuring(&self) -> Measuring {

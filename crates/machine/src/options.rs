@@ -11,7 +11,7 @@ use crate::names::parse_name;
 use crate::network::Contention;
 use crate::processor::{Clock, Noise};
 use crate::topology::Shape;
-use crate::{Description, Error};
+use crate::{Description, Error, Memory};
 
 /// Each option that is given overrides the machine file.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -61,6 +61,10 @@ pub struct MachineOptions {
     #[arg(long, value_name = "RATE", value_parser = units::parse_frequency)]
     cpu_frequency: Option<f64>,
 
+    /// The bandwidth of a node's memory, which its ranks share, such as 200GB/s [default: not modelled]
+    #[arg(long, value_name = "RATE", value_parser = units::parse_bandwidth, allow_hyphen_values = true)]
+    memory_bandwidth: Option<Bandwidth>,
+
     /// Operating-system noise: 25us/1ms takes 25us from each rank in every 1ms; 25us/1ms/7 uses seed 7
     #[arg(long, value_name = "TIME/PERIOD")]
     noise: Option<Noise>,
@@ -109,6 +113,10 @@ impl MachineOptions {
         replace(&mut processor.noise, given.noise.map(Some));
         replace(&mut processor.model, given.processor_model.map(Some));
 
+        if let Some(bandwidth) = given.memory_bandwidth {
+            machine.memory =
+                Some(Memory { bandwidth, cache: machine.memory.and_then(|memory| memory.cache) });
+        }
         replace(&mut machine.collectives.mode, given.collectives);
         machine.collectives.rules.override_with(given.algorithm.unwrap_or_default());
         Ok(machine)

@@ -11,6 +11,7 @@ mod options;
 mod passes;
 mod patience;
 mod sample;
+mod traffic;
 mod warming;
 
 pub use account::{Account, Differences, Doubts, LoneSpan};

@@ -1,5 +1,7 @@
 //! The way of one span: from two readings of a clock to the work that its rank is charged.
 
+use std::time::Duration;
+
 use throng_base::Time;
 use throng_machine::{Clock, Measuring};
 
@@ -7,6 +9,7 @@ use crate::filter::{ClassId, Filter};
 use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::passes::{Key, Pairing};
 use crate::patience::Patience;
+use crate::traffic::Traffic;
 use crate::warming::{Caches, Warming};
 use crate::{Account, Core, Ledger, MeterOptions, Pass, Sample, Site};
 
@@ -23,7 +26,7 @@ const LOADED_IN_A_NANO: f32 = 16.0;
 
 /// A span that has just ended.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub struct Span<'a> {
     pub local_rank: u32,
     pub world_rank: u32,
     pub to: Site,
@@ -31,8 +34,10 @@ pub struct Span {
     pub progress: u32,
     /// The rank's clock.
     pub clock: Time,
-    /// Ticks of the timestamp counter in it that were not the rank's own work.
-    pub excused_ticks: u64,
+    /// Nanoseconds in it that were not the rank's own work.
+    pub excused: u64,
+    /// If it was sampled, the bytes a nanosecond that it touched in each window.
+    pub traffic: &'a [f32],
 }
 
 /// A span that has been measured and not yet charged. Other ranks may run meanwhile.
@@ -45,12 +50,12 @@ pub struct Reading {
 
 #[derive(Clone, Copy)]
 enum Course {
-    /// The nanoseconds are known.
-    Fixed(f32),
-    Filtered {
-        class: ClassId,
-        paired: bool,
-    },
+    /// No earlier pass had the span. It has a class unless spans are unfiltered.
+    New(Option<ClassId>),
+    /// Its sample is the best of all passes.
+    Best(Option<ClassId>),
+    /// It is charged the nanoseconds that it was in the first pass.
+    Replay(f32),
 }
 
 pub struct Meter {
@@ -68,6 +73,7 @@ pub struct Meter {
     filter: Option<Filter>,
     ledger: Option<Box<Ledger>>,
     warming: Warming,
+    traffic: Option<Traffic>,
     /// The rank whose data has been loaded, unless another with data has run since.
     warm_rank: Option<u32>,
     account: Account,
@@ -98,6 +104,7 @@ impl Meter {
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
             ledger: ledger.map(Box::new),
             warming: Warming::new(),
+            traffic: measuring.shares_memory.then(Traffic::default),
             warm_rank: None,
             account: Account {
                 passes: if stopwatch.measures() { passes } else { 0 },
@@ -131,9 +138,20 @@ impl Meter {
         warms
     }
 
+    /// Whether [`Self::await_quiet`] or [`Self::wants_traffic`] may have something to do before the next span.
     #[inline(always)]
-    pub fn awaits_quiet(&self) -> bool {
-        self.patience.is_asked()
+    pub fn prepares(&self) -> bool {
+        self.patience.is_asked() | self.samples_traffic()
+    }
+
+    #[inline(always)]
+    pub fn samples_traffic(&self) -> bool {
+        self.traffic.is_some()
+    }
+
+    /// If the memory traffic of the next span, `from` a site, should be sampled: about how long it will take.
+    pub fn wants_traffic(&mut self, from: Site) -> Option<Duration> {
+        self.traffic.as_mut()?.wants_sample(from).map(|nanos| Duration::from_nanos(nanos as u64))
     }
 
     /// Waits for the core's other thread to rest, so that the next span shows what sharing the core costs.
@@ -158,7 +176,7 @@ impl Meter {
             return None;
         }
         let end = self.stopwatch.glance();
-        if end.is_none() && self.unreported > 0 && !self.warming.is_learning() {
+        if end.is_none() && self.unreported > 0 && !self.warming.is_learning() && !self.samples_traffic() {
             self.warming.skip();
             self.unreported -= 1;
             return None;
@@ -171,21 +189,25 @@ impl Meter {
     pub fn read(&mut self, end: Option<u64>, span: Span) -> Reading {
         let (mut sample, stands_for) = match end {
             Some(end) => {
-                let lap = self.stopwatch.lap(end, span.excused_ticks);
+                let lap = self.stopwatch.lap(end, span.excused);
                 (self.sample(lap), 1)
             }
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
         sample.nanos = self.warming.learn(self.from, sample.nanos);
+        if let Some(traffic) = &mut self.traffic {
+            traffic.learn(self.from, span.to, sample.nanos, span.traffic);
+        }
         let Span { local_rank, world_rank, progress, .. } = span;
         let key = Key { local_rank, world_rank, progress, sites: self.from.with(span.to) };
         let pairing = self.ledger.as_mut().map_or(Pairing::None, |ledger| ledger.pair(key, sample));
         let Some(filter) = &mut self.filter else {
-            let nanos = match pairing {
-                Pairing::None => return Reading { key, sample, course: Course::Fixed(sample.nanos) },
-                Pairing::Replay(nanos) | Pairing::Best(Sample { nanos, .. }, _) => nanos,
+            let (sample, course) = match pairing {
+                Pairing::None => (sample, Course::New(None)),
+                Pairing::Replay(nanos) => (sample, Course::Replay(nanos)),
+                Pairing::Best(best, _) => (best, Course::Best(None)),
             };
-            return Reading { key, sample, course: Course::Fixed(nanos) };
+            return Reading { key, sample, course };
         };
         let class = filter.class_of(key.sites);
         let disturbed = sample.core != Core::Quiet;
@@ -206,9 +228,9 @@ impl Meter {
             );
         }
         let course = match pairing {
-            Pairing::Replay(nanos) => Course::Fixed(nanos),
-            Pairing::Best(..) => Course::Filtered { class, paired: true },
-            Pairing::None => Course::Filtered { class, paired: false },
+            Pairing::Replay(nanos) => Course::Replay(nanos),
+            Pairing::Best(..) => Course::Best(Some(class)),
+            Pairing::None => Course::New(Some(class)),
         };
         Reading { key, sample, course }
     }
@@ -244,7 +266,9 @@ impl Meter {
     /// Whether the spans of other ranks might change what this one is charged. If so its rank should let them run.
     #[inline]
     pub fn is_doubtful(&mut self, reading: &Reading) -> bool {
-        let (Course::Filtered { class, .. }, Some(filter)) = (reading.course, &mut self.filter) else {
+        let (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) =
+            (reading.course, &mut self.filter)
+        else {
             return false;
         };
         let doubtful = filter.is_doubtful(class, reading.key.local_rank, reading.sample);
@@ -255,20 +279,34 @@ impl Meter {
         doubtful
     }
 
-    /// The work to charge for a span: scaled, but on no particular node yet.
+    /// The work to charge for a span: scaled, but not yet by its node's speed. `memory_share` gives the bytes a second
+    /// that its rank may draw.
     #[inline]
-    pub fn settle(&mut self, Reading { key, sample, course }: Reading) -> Time {
-        let (nanos, paired) = match (course, &mut self.filter) {
-            (Course::Filtered { class, paired }, Some(filter)) => (filter.settle(class, key, sample), paired),
-            (Course::Fixed(nanos), _) => {
-                (nanos, self.ledger.as_ref().is_some_and(|ledger| ledger.pass() != Pass::First))
+    pub fn settle(
+        &mut self,
+        Reading { key, sample, course }: Reading,
+        memory_share: impl FnOnce() -> f64,
+    ) -> Time {
+        let mut nanos = match (course, &mut self.filter) {
+            (Course::Replay(nanos), _) => return self.scaled(nanos),
+            (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) => {
+                filter.settle(class, key, sample)
             }
-            (Course::Filtered { .. }, None) => unreachable!("only a filter makes classes"),
+            _ => sample.nanos,
         };
-        if let Some(ledger) = self.ledger.as_mut().filter(|_| !paired) {
+        self.account.charged += f64::from(nanos);
+        if let Some(traffic) = &self.traffic {
+            // A slower processor asks for its data more slowly.
+            nanos *= traffic.stretch(key.sites, nanos, (memory_share() * self.account.scale / 1e9) as f32);
+        }
+        if let (Course::New(_), Some(ledger)) = (course, &mut self.ledger) {
             ledger.enter(key, sample, nanos);
         }
-        self.account.charged += f64::from(nanos);
+        self.scaled(nanos)
+    }
+
+    #[inline]
+    fn scaled(&self, nanos: f32) -> Time {
         Time::from_picos((f64::from(nanos) * 1e3 * self.account.scale) as i64 as u64)
     }
 

@@ -1,7 +1,7 @@
 //! One measurement of a span: the program's own code between two calls.
 
 /// Where a call is made. It is two bytes, since every rank keeps one; two sites may share a value.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Site(u16);
 
 impl Site {

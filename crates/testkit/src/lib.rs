@@ -11,11 +11,13 @@ mod figures;
 mod outcome;
 mod program;
 mod run;
+mod sections;
 mod tree;
 
 pub use figures::median;
 pub use outcome::{Outcome, execute};
 pub use program::{Build, Program, assert_same_as_mpich};
 pub use run::Run;
+pub use sections::run_sections;
 pub use tempfile::{TempDir, tempdir};
 pub use tree::{build_example, library, profile_folder, repository, throng, wrapper};

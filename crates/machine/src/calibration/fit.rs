@@ -92,6 +92,7 @@ impl Measurements {
         let protocol = self.protocol();
         match part {
             Part::Node => machine.node = Some(protocol),
+            Part::Memory => unreachable!("`MemoryRates` measures the memory"),
             Part::Network => {
                 self.fit_collectives(&protocol, &mut machine.collectives);
                 machine.network.protocol = protocol;

@@ -19,7 +19,7 @@ use crate::names::{name_of, parse_name};
 use crate::network::{Fabric, Protocol, Segment};
 use crate::processor::{NodeSpeed, Noise, ProcessorSpec};
 use crate::topology::{Kind, Shape};
-use crate::{CollectiveKind, Description, Error};
+use crate::{CollectiveKind, Description, Error, Memory};
 
 const LARGEST_FILE: u64 = 1 << 20;
 const MOST_RULES: usize = 256;
@@ -95,6 +95,12 @@ fn machine(mut top: Section) -> Parsed<Description> {
     top.set("bandwidth", &mut machine.network.protocol.smallest.bandwidth, parse_bandwidth)?;
     top.set("cpu_scale", &mut machine.processor.scale, parse_factor)?;
 
+    if let Some(mut section) = top.table("memory")? {
+        let (bandwidth, cache) =
+            (section.require("bandwidth", parse_bandwidth)?, section.get("cache", parse_size)?);
+        machine.memory = Some(Memory { bandwidth, cache });
+        section.finish()?;
+    }
     let (node, collective) = (top.table("node")?, top.table("collectives")?);
     top.finish()?;
     network.map(|section| fabric(section, &mut machine.network)).transpose()?;

@@ -36,6 +36,8 @@ pub struct Measuring {
     pub clock: Clock,
     /// The target's cycles or instructions a second.
     pub frequency: Option<f64>,
+    /// Whether a node's ranks share the bandwidth of its memory.
+    pub shares_memory: bool,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]

@@ -101,15 +101,14 @@ impl Stopwatch {
         (now.wrapping_sub(self.started) as i64 >= self.least_ticks as i64).then(|| self.read_finally(now))
     }
 
-    /// The span that [`Self::glance`] saw end at `reading`, less some ticks of the timestamp counter.
+    /// The span that [`Self::glance`] saw end at `reading`, less the nanoseconds `excused`.
     #[inline]
     pub fn lap(&mut self, reading: u64, excused: u64) -> Lap {
         let ticks = reading.wrapping_sub(self.started).saturating_sub(self.own_ticks);
         let lost = self.stalls.lost(ticks, reading);
         let nanos = |ticks: u64| ticks as i64 as f64 * self.nanos_per_tick;
         let end = if matches!(self.source, Source::Timestamp) { reading } else { timestamp() };
-        let excused = excused as i64 as f64 * self.nanos_per_timestamp;
-        Lap { nanos: (nanos(ticks - lost) - excused).max(0.0), stalled: nanos(lost), end }
+        Lap { nanos: (nanos(ticks - lost) - excused as i64 as f64).max(0.0), stalled: nanos(lost), end }
     }
 
     #[inline(always)]

@@ -12,7 +12,7 @@ impl Sim {
     #[inline(always)]
     pub(crate) fn start_span(&mut self) {
         if self.meter.measures() {
-            if self.meter.awaits_quiet() | sharing::has_footprints() {
+            if self.meter.prepares() | sharing::has_footprints() {
                 self.prepare_core();
             }
             self.meter.start(self.thread().site);
@@ -27,6 +27,9 @@ impl Sim {
         if self.meter.should_warm(rank, site, || sharing::bytes_to_warm(rank)) {
             sharing::warm(rank);
         }
+        if let Some(expected) = self.meter.wants_traffic(site) {
+            sharing::traffic::begin(expected);
+        }
     }
 
     /// How long the running rank takes over `work`.
@@ -37,6 +40,7 @@ impl Sim {
     }
 
     fn read_meter(&mut self, end: Option<u64>, to: Site) -> throng_meter::Reading {
+        let traffic = if self.meter.samples_traffic() { sharing::traffic::end() } else { Vec::new() };
         let rank = self.rank();
         let span = Span {
             local_rank: self.current.0,
@@ -44,13 +48,17 @@ impl Sim {
             to,
             progress: (rank.sequence as u32).wrapping_add(rank.mpi.world_collectives),
             clock: rank.thread.clock,
-            excused_ticks: sharing::end_span(),
+            excused: sharing::end_span(),
+            traffic: &traffic,
         };
         self.meter.read(end, span)
     }
 
     fn charge_span(&mut self, reading: throng_meter::Reading) {
-        let work = self.meter.settle(reading);
+        let sched = &self.p2p.sched;
+        let work = self
+            .meter
+            .settle(reading, || sched.machine.memory_share(sched.world_rank().0, sched.share.ranks));
         if work > Time::ZERO {
             let span = self.span_of(work);
             self.thread_mut().clock += span;

@@ -127,6 +127,10 @@ fn prepare(
     if meter.filters() && count > 1 {
         throng_process::sharing::start(count);
     }
+    if let Some(memory) = machine.memory().filter(|_| meter.samples_traffic()) {
+        throng_process::sharing::traffic::set_up(memory.cache_bytes().saturating_mul(count.into()))
+            .map_err(|error| format!("cannot model the memory's bandwidth on this host: {error}"))?;
+    }
     if options.report.heap {
         throng_process::heap::start(count);
     }

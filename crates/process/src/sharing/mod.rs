@@ -3,15 +3,19 @@
 
 mod allocator;
 mod footprint;
+pub mod traffic;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use throng_base::wall;
 
 pub use self::footprint::{bytes_to_warm, has_footprints, warm};
 pub(crate) use self::footprint::{forget, note_frames};
 use crate::switch::running;
 
-static EXCUSED_TICKS: AtomicU64 = AtomicU64::new(0);
+static EXCUSED_NANOS: AtomicU64 = AtomicU64::new(0);
 
 /// For an instance of several `ranks`, whose computation is measured.
 pub fn start(ranks: u32) {
@@ -21,21 +25,25 @@ pub fn start(ranks: u32) {
 
 /// Does `work` in the middle of the running rank's own code, without charging the rank.
 pub fn off_the_clock<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: every x86-64 processor has the instruction, and it touches no memory.
-    let timestamp = || unsafe { std::arch::x86_64::_rdtsc() };
-    let (before, start) = (EXCUSED_TICKS.load(Relaxed), timestamp());
+    let (before, start) = (EXCUSED_NANOS.load(Relaxed), wall::now());
     let result = work();
-    if running::on_rank_thread() {
-        EXCUSED_TICKS.store(before.wrapping_add(timestamp().wrapping_sub(start)), Relaxed);
-    }
+    // What `work` excused is part of its time.
+    EXCUSED_NANOS.store(before, Relaxed);
+    excuse(wall::now() - start);
     result
 }
 
-/// A span of the running rank has ended. Gives the ticks of the timestamp counter in it that were off the clock.
+fn excuse(time: Duration) {
+    if running::on_rank_thread() {
+        EXCUSED_NANOS.store(EXCUSED_NANOS.load(Relaxed) + time.as_nanos() as u64, Relaxed);
+    }
+}
+
+/// A span of the running rank has ended. Gives the nanoseconds in it that were off the clock.
 #[inline]
 pub fn end_span() -> u64 {
     allocator::file_log();
-    let excused = EXCUSED_TICKS.load(Relaxed);
-    EXCUSED_TICKS.store(0, Relaxed);
+    let excused = EXCUSED_NANOS.load(Relaxed);
+    EXCUSED_NANOS.store(0, Relaxed);
     excused
 }

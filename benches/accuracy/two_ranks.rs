@@ -131,7 +131,7 @@ fn median_error(rounds: &[Round], case: usize, estimate: fn(&Round) -> Option<&O
     Some(median(rounds.iter().map(error).collect::<Option<Vec<_>>>()?))
 }
 
-fn main() {
+pub fn beside_mpich() {
     if Command::new("mpirun.mpich").arg("--version").output().is_err() {
         return eprintln!("skipped: mpirun.mpich is not installed");
     }
