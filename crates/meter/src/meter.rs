@@ -10,19 +10,17 @@ use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::passes::{Key, Pairing};
 use crate::patience::Patience;
 use crate::traffic::Traffic;
-use crate::warming::{Caches, Warming};
+use crate::warming::Warming;
 use crate::{Account, Core, Ledger, MeterOptions, Pass, Sample, Site};
 
 /// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest.
-const STRIDE: u32 = 31;
+const STRIDE: u32 = 63;
 const SPANS_OF_START_UP: u32 = 4096;
 /// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
 const WORTH_A_LOOK: f32 = 600.0;
 const LOOK_PERIOD: f32 = 20e3;
 /// The most nanoseconds that the first rank to run some code spends on binding it, and on faults and misses.
 const FIRST_TOUCH: f32 = 100e3;
-/// About how many bytes a core loads from memory.
-const LOADED_IN_A_NANO: f32 = 16.0;
 
 /// A span that has just ended.
 #[derive(Clone, Copy)]
@@ -64,6 +62,8 @@ pub struct Meter {
     /// Spans too short to measure that may go by before one is reported, and how many that one stands for.
     unreported: u32,
     stands_for: u32,
+    /// The span under way is a trial or a sample, so it is reported however short it is.
+    must_report: bool,
     /// How many more of them are reported one by one.
     attentive_for: u32,
     patience: Patience,
@@ -74,8 +74,6 @@ pub struct Meter {
     ledger: Option<Box<Ledger>>,
     warming: Warming,
     traffic: Option<Traffic>,
-    /// The rank whose data has been loaded, unless another with data has run since.
-    warm_rank: Option<u32>,
     account: Account,
 }
 
@@ -97,6 +95,7 @@ impl Meter {
             from: Site::ELSEWHERE,
             unreported: 0,
             stands_for: 1,
+            must_report: false,
             attentive_for: SPANS_OF_START_UP,
             patience: Patience::new(options.patience),
             core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp())),
@@ -105,7 +104,6 @@ impl Meter {
             ledger: ledger.map(Box::new),
             warming: Warming::new(),
             traffic: measuring.shares_memory.then(Traffic::default),
-            warm_rank: None,
             account: Account {
                 passes: if stopwatch.measures() { passes } else { 0 },
                 scale: measuring.scale,
@@ -126,15 +124,15 @@ impl Meter {
         self.filter.is_some()
     }
 
+    #[inline(always)]
+    pub fn may_warm(&self, from: Site) -> bool {
+        self.warming.may_warm(from)
+    }
+
     /// Whether to load a rank's data, of so many `bytes`, into the caches before its span `from` a site.
-    #[inline]
     pub fn should_warm(&mut self, local_rank: u32, from: Site, bytes: impl FnOnce() -> usize) -> bool {
-        if self.warm_rank == Some(local_rank) {
-            return false;
-        }
-        let bytes = bytes();
-        let warms = bytes > 0 && self.warming.decide(from, bytes as f32 / LOADED_IN_A_NANO) == Caches::Warmed;
-        self.warm_rank = warms.then_some(local_rank);
+        let warms = self.warming.decide(local_rank, from, bytes);
+        self.must_report = self.warming.is_learning();
         warms
     }
 
@@ -151,7 +149,9 @@ impl Meter {
 
     /// If the memory traffic of the next span, `from` a site, should be sampled: about how long it will take.
     pub fn wants_traffic(&mut self, from: Site) -> Option<Duration> {
-        self.traffic.as_mut()?.wants_sample(from).map(|nanos| Duration::from_nanos(nanos as u64))
+        let nanos = self.traffic.as_mut()?.wants_sample(from)?;
+        self.must_report = true;
+        Some(Duration::from_nanos(nanos as u64))
     }
 
     /// Waits for the core's other thread to rest, so that the next span shows what sharing the core costs.
@@ -176,8 +176,7 @@ impl Meter {
             return None;
         }
         let end = self.stopwatch.glance();
-        if end.is_none() && self.unreported > 0 && !self.warming.is_learning() && !self.samples_traffic() {
-            self.warming.skip();
+        if end.is_none() && self.unreported > 0 && !self.must_report {
             self.unreported -= 1;
             return None;
         }
@@ -194,7 +193,8 @@ impl Meter {
             }
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
-        sample.nanos = self.warming.learn(self.from, sample.nanos);
+        self.must_report = false;
+        sample.nanos = self.warming.learn(span.local_rank, self.from, sample.nanos);
         if let Some(traffic) = &mut self.traffic {
             traffic.learn(self.from, span.to, sample.nanos, span.traffic);
         }

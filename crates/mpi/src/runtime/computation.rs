@@ -12,10 +12,11 @@ impl Sim {
     #[inline(always)]
     pub(crate) fn start_span(&mut self) {
         if self.meter.measures() {
-            if self.meter.prepares() | sharing::has_footprints() {
+            let site = self.thread().site;
+            if self.meter.prepares() || (sharing::has_footprints() && self.meter.may_warm(site)) {
                 self.prepare_core();
             }
-            self.meter.start(self.thread().site);
+            self.meter.start(site);
         }
     }
 

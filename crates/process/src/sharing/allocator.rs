@@ -21,6 +21,8 @@ const FEW: usize = 64;
 const LOG_ENTRIES: usize = 128;
 
 static UNTIL_SAMPLE: AtomicIsize = AtomicIsize::new(SAMPLE_BYTES as isize);
+/// The last small block that was logged, and the bytes between samples.
+static SAMPLED: [AtomicUsize; 2] = [const { AtomicUsize::new(SAMPLE_BYTES) }; 2];
 static UNMERGED: AtomicUsize = AtomicUsize::new(0);
 /// The rank for which small blocks were last merged.
 static MERGED_FOR: AtomicU32 = AtomicU32::new(running::NOBODY);
@@ -89,12 +91,26 @@ fn allocate(bytes: usize, real: impl FnOnce() -> *mut c_void) -> *mut c_void {
 #[inline(never)]
 fn allocate_and_log(bytes: usize, real: impl FnOnce() -> *mut c_void) -> *mut c_void {
     if bytes < LARGE {
-        UNTIL_SAMPLE.store(SAMPLE_BYTES as isize, Relaxed);
-    } else {
-        before_large();
+        return sample(bytes, real());
     }
+    before_large();
     let block = real();
-    log(block, bytes.max(1));
+    log(block, bytes);
+    block
+}
+
+/// A program that uses the same few blocks again and again is sampled ever more rarely.
+#[inline(always)]
+fn sample(bytes: usize, block: *mut c_void) -> *mut c_void {
+    let [last, interval] = SAMPLED.each_ref().map(|word| word.load(Relaxed));
+    let is_known = (block as usize).abs_diff(last) < SAMPLE_BYTES / 2;
+    let interval = if is_known { (2 * interval).min(32 * SAMPLE_BYTES) } else { SAMPLE_BYTES };
+    UNTIL_SAMPLE.store(interval as isize, Relaxed);
+    SAMPLED[1].store(interval, Relaxed);
+    if !is_known {
+        SAMPLED[0].store(block as usize, Relaxed);
+        log(block, bytes.max(1));
+    }
     block
 }
 
