@@ -211,7 +211,10 @@ impl Filter {
             let spans = class.spans() as f32;
             let steps = (spans / self.ranks_here as f32).ceil();
             let delay = residue.delay(class.noise(), spans, steps, 1.0 - *blurred as f32 / spans);
-            doubts.unexplained_delay += f64::from(delay.unexplained.max(outliers.likely_debt(self.ranks)));
+            // Different ranks may be in different classes at once, so their delays add up only in part.
+            doubts.unexplained_delay = doubts
+                .unexplained_delay
+                .hypot(f64::from(delay.unexplained.max(outliers.likely_debt(self.ranks))));
             doubts.possible_delay += f64::from(delay.all);
             doubts.undecidable += if delay.is_undecidable { *charged } else { 0.0 };
             doubts.lone = LoneSpan::longer(doubts.lone, longest.lone());
