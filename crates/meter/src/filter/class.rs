@@ -21,6 +21,8 @@ const VARYING: f32 = 0.025;
 const RISK: f32 = 0.02;
 const FEW_RANKS: f32 = 16.0;
 const MANY_RANKS: f32 = 128.0;
+/// Few interrupts take more nanoseconds.
+const TICK: f32 = 80e3;
 /// Until a class has this many spans, a rank should wait for more before it is charged.
 pub const YOUNG: u64 = 8;
 
@@ -30,8 +32,6 @@ struct Explanation {
     lower: f32,
     /// The share of all spans that noise takes to the length in question.
     frequency: f32,
-    /// The spans at current levels, on which that rests.
-    weights: f32,
 }
 
 /// What a class makes of a span.
@@ -203,7 +203,7 @@ impl Class {
                 likeliest = likeliest.filter(|known| known.1 >= share).or(Some((level.nanos, share)));
             }
         }
-        likeliest.map(|(lower, _)| Explanation { lower, frequency: expected / weights, weights })
+        likeliest.map(|(lower, _)| Explanation { lower, frequency: expected / weights })
     }
 
     /// Takes a span as evidence. It stands for `weight` spans.
@@ -306,19 +306,22 @@ impl Class {
 
     fn belief_in(&self, at: usize, explanation: Option<Explanation>) -> Belief {
         let Level { nanos, weight, quiet, .. } = self.levels[at];
-        let Some(Explanation { lower, frequency, weights }) = explanation else { return Belief::ByLength };
+        let Some(Explanation { lower, frequency }) = explanation else { return Belief::ByLength };
         // The longer a class has gone without such a span, the less likely is one in the program.
         let chances = self.ranks.max((self.spans as f32).min(4096.0));
         // To believe noise costs more, the longer it is beside the work.
         let stakes = ((nanos - lower) / (2.0 * lower + 1.0)).clamp(1.0, 10.0);
         let too_long = stakes * self.noise().chance(lower, nanos - lower) * chances < RISK;
         // A level that was only inferred gathers its spans from a wider band.
-        let expected = frequency * (self.weight - weight).max(1.0) * if quiet { 1.0 } else { 10.0 };
-        // Spans from other phases of the program met other noise, so the count says nothing.
-        let is_one_phase = weights > 0.4 * (self.weight - weight);
-        let chance = if weight > 2.0 && is_one_phase { chance_of_so_many(weight, expected) } else { 1.0 };
+        let frequency = frequency * if quiet { 1.0 } else { 8.0 };
+        let others = (self.levels[at].age(self.spans).min(self.weight) - weight).max(0.0) + 1.0;
+        // That noise brought the rest of its spans so soon after the first.
+        let chance = if weight >= 2.0 { chance_of_so_many(weight - 1.0, frequency * others) } else { 1.0 };
+        // Disturbances come in bursts, and the small ones are not rare enough for two or three spans to tell.
+        let is_enough = weight >= if nanos - lower > TICK { 2.0 } else { 4.0 };
         // Where the work itself varies, to doubt a level hides more than to believe one invents.
-        let too_many = chance * chances < RISK || (self.varies() && nanos < 1.4 * lower && chance < 0.2);
+        let too_many = (is_enough && 30.0 * stakes * frequency * chance * chances < RISK)
+            || (self.varies() && weight > 2.0 && nanos < 1.4 * lower && chance < 0.3);
         match (too_long, too_many) {
             (true, _) => Belief::ByLength,
             (_, true) => Belief::ByCount,

@@ -26,7 +26,8 @@ pub struct Level {
     pub belief: Belief,
     /// Whether it was believed before it lapsed.
     pub was_believed: bool,
-    /// The place in the class of its latest span, and the usual distance between its spans.
+    /// The places in the class of its first and latest spans, and the usual distance between them.
+    first_seen: u64,
     last_seen: u64,
     gap: f32,
 }
@@ -40,6 +41,7 @@ impl Level {
             quiet,
             belief: Belief::None,
             was_believed: false,
+            first_seen: now,
             last_seen: now,
             gap: 1.0,
         }
@@ -53,7 +55,12 @@ impl Level {
     /// Ranks tend to be in the same phase of the program, so the levels of other phases are no guide to this one.
     #[inline]
     pub fn is_believed(&self, now: u64) -> bool {
-        self.belief != Belief::None && self.idle(now) < LAPSE + GAPS * self.gap
+        self.belief != Belief::None && !self.has_lapsed(now)
+    }
+
+    #[inline]
+    fn has_lapsed(&self, now: u64) -> bool {
+        self.idle(now) >= LAPSE + GAPS * self.gap
     }
 
     /// Believed, or on the way there as the work changes.
@@ -69,12 +76,20 @@ impl Level {
     /// Counts a span that stands for `weight` spans.
     #[inline]
     pub fn join(&mut self, weight: f32, now: u64) {
-        if self.belief != Belief::None && !self.is_believed(now) {
-            (self.belief, self.was_believed, self.weight) = (Belief::None, true, 0.0);
-        } else {
-            self.gap += (self.idle(now) - self.gap) * if self.weight < 8.0 { 0.5 } else { 0.125 };
+        let (idle, has_lapsed) = (self.idle(now), self.has_lapsed(now));
+        if self.belief == Belief::None || !has_lapsed {
+            self.gap += (idle - self.gap) * if self.weight < 8.0 { 0.5 } else { 0.125 };
+        }
+        if has_lapsed {
+            self.was_believed |= self.belief != Belief::None;
+            (self.belief, self.weight, self.first_seen) = (Belief::None, 0.0, now);
         }
         (self.weight, self.last_seen) = (self.weight + weight, now);
+    }
+
+    /// The spans of the class since it began, or began again.
+    pub fn age(&self, now: u64) -> f32 {
+        (now - self.first_seen) as f32
     }
 
     /// Moves towards a span of `nanos`. Noise only adds, so it follows shorter spans more readily, by that `bias`.

@@ -39,6 +39,7 @@ pub enum Need {
 }
 
 struct Entry {
+    sites: u32,
     class: Class,
     outliers: Outliers,
     residue: Residue,
@@ -106,7 +107,7 @@ impl Filter {
         *self.ids.entry(sites).or_insert_with(|| {
             let (class, outliers) = (Class::new(self.ranks, self.passes), Outliers::new(self.ranks_here));
             let (residue, charged, blurred, longest) = Default::default();
-            self.entries.push(Entry { class, outliers, residue, charged, blurred, longest });
+            self.entries.push(Entry { sites, class, outliers, residue, charged, blurred, longest });
             ClassId(self.entries.len() as u32 - 1)
         })
     }
@@ -198,7 +199,13 @@ impl Filter {
         {
             let first = Sample { nanos: sample.nanos * charge.0 / verdict.seen, ..sample };
             self.class(id, rank).observe(first, 1.0);
-            return charge;
+            // The first turn of a loop starts from another site than the rest.
+            let end = self.entries[id.0 as usize].sites as u16;
+            let siblings = self.entries.iter_mut().filter(|entry| entry.sites as u16 == end);
+            return (
+                charge.0,
+                charge.1 + siblings.map(|entry| entry.outliers.confess(rank, charge.0)).sum::<f32>(),
+            );
         }
         residue.add(verdict);
         (verdict.work, 0.0)
@@ -207,7 +214,7 @@ impl Filter {
     /// What is uncertain in all that has been settled.
     pub fn doubts(&self) -> Doubts {
         let mut doubts = self.doubts;
-        for Entry { class, outliers, residue, charged, blurred, longest } in &self.entries {
+        for Entry { class, outliers, residue, charged, blurred, longest, .. } in &self.entries {
             let spans = class.spans() as f32;
             let steps = (spans / self.ranks_here as f32).ceil();
             let delay = residue.delay(class.noise(), spans, steps, 1.0 - *blurred as f32 / spans);

@@ -111,6 +111,15 @@ impl Outliers {
         None
     }
 
+    /// A rank has proved slow in another class, with spans of `nanos`. Gives what it owes for the like in this one.
+    pub fn confess(&mut self, rank: u32, nanos: f32) -> f32 {
+        let Some(suspect) = self.suspects.iter_mut().find_map(|generation| generation.remove(&rank)) else {
+            return 0.0;
+        };
+        let alike = suspect.spans.into_iter().filter(|(_, seen)| *seen > 0.8 * nanos);
+        alike.map(|(step, _)| self.repay(step, nanos)).sum()
+    }
+
     /// Gives what is owed for the spans of about `nanos` that were set aside, now that such spans are believed.
     #[cold]
     pub fn acquit(&mut self, nanos: f32, tolerance: f32) -> f32 {

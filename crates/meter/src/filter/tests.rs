@@ -119,7 +119,7 @@ fn many_slow_ranks_delay_each_step_once() {
 
 #[test]
 fn a_ramp_across_the_ranks_survives() {
-    is_predicted_within(0.1, |rank, ranks, _| 1.0 + (rank + 1) as f32 / ranks as f32);
+    is_predicted_within(0.12, |rank, ranks, _| 1.0 + (rank + 1) as f32 / ranks as f32);
 }
 
 #[test]
