@@ -29,9 +29,10 @@ impl Noise {
         let relative = excess / work.max(1.0);
         let phase =
             if relative < WORST_SLOWDOWN - 1.0 { 0.25 * beyond(self.phase, relative, 6) } else { 0.0 };
-        // Misses in caches that other ranks emptied, and the faults of a shared heap, recur in every pass.
+        // Other ranks leave the caches and the heap in a poor state. What little that costs recurs in every pass.
         let sharing = 0.3 * beyond(250.0, excess, 2);
-        ((interrupt + phase).min(1.0).powi(self.passes) + sharing / self.passes as f32).min(1.0)
+        let recurring = if excess < 1.5 * COLD_START { sharing } else { 0.0 };
+        (interrupt + phase + sharing).min(1.0).powi(self.passes).max(recurring)
     }
 }
 

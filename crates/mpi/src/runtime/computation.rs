@@ -89,8 +89,7 @@ impl Cx {
     #[inline(never)]
     fn judge_span(&mut self, end: Option<u64>, to: Site) {
         let reading = self.read_meter(end, to);
-        if self.meter.is_doubtful(&reading) && throng_process::may_switch() && throng_process::on_own_stack()
-        {
+        if self.meter.is_doubtful(&reading) && self.may_suspend() {
             let rank = self.current;
             self.ready.push_aside(rank);
             self.suspend();

@@ -3,6 +3,7 @@
 //! Large blocks, and a sample of the small ones, go into a log that becomes the rank's footprint after the span.
 
 use std::ffi::{c_int, c_void};
+use std::sync::Once;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicIsize, AtomicU32, AtomicUsize};
 
@@ -24,7 +25,7 @@ static UNTIL_SAMPLE: AtomicIsize = AtomicIsize::new(SAMPLE_BYTES as isize);
 /// The last small block that was logged, and the bytes between samples.
 static SAMPLED: [AtomicUsize; 2] = [const { AtomicUsize::new(SAMPLE_BYTES) }; 2];
 static UNMERGED: AtomicUsize = AtomicUsize::new(0);
-/// The rank for which small blocks were last merged.
+/// The rank for which small blocks were last merged, unless another has run since.
 static MERGED_FOR: AtomicU32 = AtomicU32::new(running::NOBODY);
 
 /// Addresses, each with the length of its block, or zero if that was freed.
@@ -61,11 +62,9 @@ fn before_large() {
 
 #[inline(never)]
 fn merge_for_others() {
-    let before = MERGED_FOR.load(Relaxed);
+    static FIRST: Once = Once::new();
+    FIRST.call_once(|| off_the_clock(keep_heap_from_shrinking));
     MERGED_FOR.store(running::index(), Relaxed);
-    if before == running::NOBODY {
-        off_the_clock(keep_heap_from_shrinking);
-    }
     let unmerged = UNMERGED.load(Relaxed);
     if unmerged > FEW {
         UNMERGED.store(0, Relaxed);
@@ -157,7 +156,10 @@ fn log(block: *mut c_void, bytes: usize) {
 
 /// Enters what the running rank has allocated and freed in its footprint.
 #[inline(always)]
-pub fn file_log() {
+pub fn end_span() {
+    if MERGED_FOR.load(Relaxed) != running::index() {
+        MERGED_FOR.store(running::NOBODY, Relaxed);
+    }
     if LOGGED.load(Relaxed) != 0 {
         file_entries();
     }

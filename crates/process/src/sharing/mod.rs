@@ -42,7 +42,7 @@ fn excuse(time: Duration) {
 /// A span of the running rank has ended. Gives the nanoseconds in it that were off the clock.
 #[inline]
 pub fn end_span() -> u64 {
-    allocator::file_log();
+    allocator::end_span();
     let excused = EXCUSED_NANOS.load(Relaxed);
     EXCUSED_NANOS.store(0, Relaxed);
     excused
