@@ -58,8 +58,8 @@ fn a_wait_of_minutes_ends_on_time() {
 #[test]
 fn a_finite_loop_costs_its_polls_and_is_no_deadlock() {
     for instances in [1, 2] {
-        assert_eq!(progress("tasks", 2).instances(instances).succeed().stdout, "0.004000\n0.004000\n");
-        assert_eq!(progress("empty", 2).instances(instances).succeed().stdout, "400.000000\n400.000000\n");
+        assert_eq!(progress("tasks", 2).instances(instances).succeed().stdout, "0.002700\n0.002700\n");
+        assert_eq!(progress("empty", 2).instances(instances).succeed().stdout, "270.000000\n270.000000\n");
     }
 }
 
@@ -148,4 +148,9 @@ fn a_clock_that_runs_out_is_an_error() {
             .expect_status(FAILURE)
             .expect_stderr(&["213 days"]);
     }
+}
+
+#[test]
+fn a_broadcast_does_not_wait_for_a_member_that_sleeps() {
+    assert_eq!(progress("broadcast", 4).instances(2).succeed().stdout, "2\n");
 }

@@ -92,6 +92,15 @@ int main(int argc, char **argv) {
     if (IS("file") && rank == 0) await_file(argv[2]);
     if (IS("file") && rank == 2) sleep(1), MPI_Send(&value, 1, MPI_INT, 1, 0, WORLD);
     if (IS("file") && rank == 1) MPI_Recv(&value, 1, MPI_INT, MPI_ANY_SOURCE, 0, WORLD, MPI_STATUS_IGNORE), fclose(fopen(argv[2], "w"));
+    /* Rank 2 has the root's data long before rank 3 comes for it, and so its message is the first. */
+    if (IS("broadcast")) {
+        if (rank > 1) usleep(rank == 2 ? 1000 : 1000000);
+        MPI_Bcast(&value, 1, MPI_INT, 0, WORLD);
+        if (rank == 1) usleep(2000);
+        if (rank == 1 || rank == 2) MPI_Send(&rank, 1, MPI_INT, 0, 0, WORLD);
+        if (rank == 0) MPI_Recv(&value, 1, MPI_INT, MPI_ANY_SOURCE, 0, WORLD, MPI_STATUS_IGNORE), printf("%d\n", value);
+        if (rank == 0) MPI_Recv(&value, 1, MPI_INT, MPI_ANY_SOURCE, 0, WORLD, MPI_STATUS_IGNORE);
+    }
     if (IS("turns")) take_turns(argv[2]);
     if (IS("atomic-lock") || IS("never-unlocked") || IS("unwritten")) use_atomic_lock(argv[1], rank);
     if (IS("sparse")) sparse_exchange(rank, size);

@@ -122,7 +122,7 @@ int main(int argc, char **argv) {
         if (IS("timeout-first")) do now = MPI_Wtime(), TEST, TURN; while (!flag && now - start < late / 2);
         if (IS("timeout-libc")) while (TEST, TURN, !flag && libc_seconds() - from < late / 2) continue;
         if (IS("timeout-micros")) for (long end = microseconds() + late / 2 * 1e6; !flag && microseconds() < end;) TEST, TURN;
-        if (IS("counted")) for (long most = late / 2 / 40e-9; !flag && turns != most; TURN) TEST;
+        if (IS("counted")) for (long most = late / 2 / 27e-9; !flag && turns != most; TURN) TEST;
         if (IS("remainder")) do TEST, TURN; while (!flag && turns % 25013);
         if (IS("masked")) do TEST, TURN; while (!flag && turns & 0x3fff);
         if (IS("wraps")) for (unsigned at = 1; !flag && at * 262144u != 0; at++) TEST, TURN;

@@ -16,7 +16,7 @@ use self::rank::{Comm, Message, Rank, Request};
 use crate::script::{Op, Script};
 
 /// What `MPI_Iprobe` costs, in nanoseconds. This and the other costs of polls are those of docs/time.md.
-const PROBE: u64 = 40;
+const PROBE: u64 = 27;
 
 /// One switch.
 #[derive(Clone, Copy)]
@@ -336,7 +336,7 @@ impl<'a> Reference<'a> {
                 return false;
             }
             ("testall", steps) => {
-                let cost = 45 + 9 * rank.open.len() as u64;
+                let cost = 30 + 6 * rank.open.len() as u64;
                 if rank.unfinished().any(|(done, ..)| done.is_none_or(|done| done > now)) {
                     rank.idle(cost + 70);
                     return false;
@@ -356,7 +356,7 @@ impl<'a> Reference<'a> {
                     done = done.into_iter().min().into_iter().collect();
                 }
                 if done.is_empty() {
-                    rank.idle(42 + 13 * rank.open.len() as u64);
+                    rank.idle(26 + 10 * rank.open.len() as u64);
                 }
                 for (_, position, slot) in done {
                     write!(rank.line, " [{position}@{polls}]").unwrap();

@@ -100,7 +100,7 @@ impl Rank {
     }
 
     pub fn read_clock(&mut self) -> Time {
-        self.idle(if self.pays_for_clock { 35 } else { 0 });
+        self.idle(if self.pays_for_clock { 33 } else { 0 });
         self.clock
     }
 

@@ -144,8 +144,12 @@ impl Cx {
             })
         };
         let collective = &self.collectives.open[slot];
+        // Its data may have come before any member here had joined. No one must wait for the other members then.
+        let has_heard_from_root =
+            matches!(plan.flow, Flow::FromRoot(_)) && collective.from_elsewhere.entries.members > 0;
         if collective.joined == participation.participants.presence(&self.p2p.sched.share).here
             || plan.flow == Flow::FromRoot(participation.member)
+            || has_heard_from_root
         {
             self.move_collective_on(slot);
         }

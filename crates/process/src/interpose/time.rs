@@ -137,7 +137,7 @@ interpose! {
     }
 
     fn gettimeofday(time: *mut timeval, zone: *mut c_void) -> c_int, if on_rank_thread() && !time.is_null() => {
-        let result = gettimeofday::real(time, zone);
+        let result = if zone.is_null() { 0 } else { gettimeofday::real(time, zone) };
         let call = TimeCall::of(gettimeofday as _, 2).storing(libc::CLOCK_REALTIME, time, 1000);
         *time = to_timeval(read(libc::CLOCK_REALTIME, call));
         result
@@ -167,7 +167,8 @@ interpose! {
     }
 
     fn getrusage(who: c_int, usage: *mut libc::rusage) -> c_int, if on_rank_thread() && who != libc::RUSAGE_CHILDREN => {
-        let (used, result) = (used(), getrusage::real(who, usage));
+        // The clock's cost stands for the system call.
+        let (used, result) = (used(), crate::sharing::off_the_clock(|| getrusage::real(who, usage)));
         if result == 0 {
             ((*usage).ru_utime, (*usage).ru_stime) = (to_timeval(used), to_timeval(Duration::ZERO));
         }
