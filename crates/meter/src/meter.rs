@@ -169,13 +169,14 @@ impl Meter {
         self.stopwatch.start();
     }
 
-    /// Stops the clock. Unless this gives `None`, pass the result to [`Self::read`] at once.
+    /// Stops the clock. Unless this gives `None`, pass the result to [`Self::read`] at once. In a streak of polls and
+    /// clock reads, far shorter spans count.
     #[inline(always)]
-    pub fn stop(&mut self) -> Option<Option<u64>> {
+    pub fn stop(&mut self, is_in_streak: bool) -> Option<Option<u64>> {
         if !self.measures() {
             return None;
         }
-        let end = self.stopwatch.glance();
+        let end = if is_in_streak { self.stopwatch.look_closely() } else { self.stopwatch.glance() };
         if end.is_none() && self.unreported > 0 && !self.must_report {
             self.unreported -= 1;
             return None;

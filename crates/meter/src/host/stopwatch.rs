@@ -11,6 +11,8 @@ use super::stalls::Stalls;
 
 /// Leaving one call and entering the next takes up to about this many nanoseconds, which are Throng's own.
 const RESOLUTION: f64 = 30.0;
+/// The same for a close look, beyond the ticks of an empty span.
+const CLOSE_RESOLUTION: f64 = 10.0;
 
 enum Source {
     /// Computation is free.
@@ -35,6 +37,7 @@ pub struct Stopwatch {
     started: u64,
     /// Fewer ticks than this count as nothing.
     least_ticks: u64,
+    least_close_ticks: u64,
     /// The ticks of a span with nothing in it.
     own_ticks: u64,
     stalls: Stalls,
@@ -48,6 +51,7 @@ impl Stopwatch {
             source: Source::None,
             started: 0,
             least_ticks: 0,
+            least_close_ticks: 0,
             own_ticks: 0,
             stalls: Stalls::IGNORED,
             nanos_per_tick: 0.0,
@@ -75,6 +79,8 @@ impl Stopwatch {
             let start = stopwatch.read();
             stopwatch.read_finally(std::hint::black_box(stopwatch.read())).wrapping_sub(start)
         });
+        stopwatch.least_close_ticks =
+            stopwatch.own_ticks + (CLOSE_RESOLUTION / stopwatch.nanos_per_tick) as u64;
         Ok(stopwatch)
     }
 
@@ -91,6 +97,16 @@ impl Stopwatch {
     #[inline(always)]
     pub fn start(&mut self) {
         self.started = self.stalls.start(self.read());
+    }
+
+    /// As [`Self::glance`], for a span that may be all the work of a short loop. A glance would overtake that work.
+    #[inline(never)]
+    pub fn look_closely(&self) -> Option<u64> {
+        if !matches!(self.source, Source::Timestamp) {
+            return self.glance();
+        }
+        Some(fenced_timestamp())
+            .filter(|now| now.wrapping_sub(self.started) as i64 >= self.least_close_ticks as i64)
     }
 
     /// The reading at the end of a span, unless the span is too short to tell from the cost of measuring. A

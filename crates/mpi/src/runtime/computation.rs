@@ -69,7 +69,7 @@ impl Sim {
 
     /// Charges a rank that was stopped in the middle of its own code.
     pub(crate) fn cut_span_short(&mut self) {
-        if let Some(end) = self.meter.stop() {
+        if let Some(end) = self.meter.stop(false) {
             let reading = self.read_meter(end, Site::ELSEWHERE);
             self.charge_span(reading);
         }
@@ -80,7 +80,8 @@ impl Cx {
     /// Charges the running rank for what it computed since `start_span`. It has reached a call at `site`.
     #[inline(always)]
     pub(crate) fn end_span(&mut self, site: Site) {
-        if let Some(end) = self.meter.stop() {
+        let is_in_streak = self.thread().streak > 0;
+        if let Some(end) = self.meter.stop(is_in_streak) {
             self.judge_span(end, site);
         }
         self.thread_mut().site = site;

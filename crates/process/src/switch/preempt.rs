@@ -30,8 +30,9 @@ struct Timers {
 
 static TIMERS: InstanceCell<Option<Timers>> = InstanceCell::new(None);
 
+/// Debuggers let this one pass, and programs hardly use it.
 fn signal() -> c_int {
-    libc::SIGRTMAX() - 2
+    libc::SIGURG
 }
 
 /// From now on, calls `hook` whenever a tick finds a rank in the program's own code. There it holds none of the C
