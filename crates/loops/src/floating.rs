@@ -9,7 +9,11 @@ const SINGLE: u8 = 4;
 const DOUBLE: u8 = 8;
 const ZEROS: Value = Value::steady(0);
 
+/// An unknown value is taken as one, which raises no exception in a program that traps them.
 fn number(value: Value, width: u8) -> f64 {
+    if value.trend == Trend::Unknown {
+        return 1.0;
+    }
     if width == DOUBLE { f64::from_bits(value.bits) } else { f32::from_bits(value.bits as u32).into() }
 }
 
