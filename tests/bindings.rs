@@ -98,6 +98,15 @@ fn values_cross_the_interface_as_under_mpich() {
 }
 
 #[test]
+fn the_calls_that_came_after_mpi_4_0() {
+    let source = || Build::new(program("newer_calls.c"));
+    let (ours, standard) = (source().finish(), source().flag("-mpi-abi").finish());
+    for run in [ours.run(2), ours.run(2).instances(2), standard.run(2)] {
+        assert_eq!(run.succeed().stdout, "ok\nok\n");
+    }
+}
+
+#[test]
 fn objects_compiled_for_mpich_relink() {
     let folder = tempdir().unwrap();
     for (source, linker) in [("sum.c", "cc"), ("sum.cpp", "cxx"), ("sum.f90", "fc")] {
@@ -124,7 +133,7 @@ fn an_unsupported_call_links_and_raises_its_name() {
     let unsupported = Program::build(program("unsupported.c"));
     assert_eq!(unsupported.run(1).succeed().stdout, "unsupported 1\n");
     let fatal = unsupported.run(1).arg("fatal").finish().expect_status(1);
-    fatal.expect_stderr(&["rank 0", "MPI_T_cvar_get_num", "MPI_ERR_UNSUPPORTED_OPERATION"]);
+    fatal.expect_stderr(&["rank 0", "MPI_Open_port", "MPI_ERR_UNSUPPORTED_OPERATION"]);
 }
 
 #[test]

@@ -113,11 +113,7 @@ fn check_knows_each_abi_and_weak_references() {
         let text = bench.output(&format!("{compiler} $PROGRAMS/bindings/sum.c && throng check a.out"));
         assert!(text.contains(abi) && text.contains("supports them all"), "{text}");
     }
-    fs::write(
-        bench.at("weak.h"),
-        "#pragma weak MPI_Comm_spawn\n#pragma weak MPI_Open_port\n#pragma weak MPI_T_cvar_get_num\n",
-    )
-    .unwrap();
+    fs::write(bench.at("weak.h"), "#pragma weak MPI_Comm_spawn\n#pragma weak MPI_Open_port\n").unwrap();
     let text = bench.output(
         "throng cc -include weak.h -c $PROGRAMS/bindings/unsupported.c && throng check unsupported.o",
     );

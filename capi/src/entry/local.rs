@@ -3,7 +3,7 @@
 use throng_mpi::{Cx, api};
 use throng_mpi_types::{Address, ErrorCode, MpiResult, Ptr, Status, Text};
 
-use crate::abi::{self, MPI_SUBVERSION, MPI_VERSION};
+use crate::abi::{self, Abi, MPI_SUBVERSION, MPI_VERSION};
 use crate::kinds::last_used_cell;
 
 /// A status has one layout in every language.
@@ -34,4 +34,16 @@ pub fn add_error_class(cx: &mut Cx, errorclass: Ptr<ErrorCode>) -> MpiResult<()>
     api::add_error_class(cx, errorclass)?;
     last_used_cell(api::last_used_code(cx), abi::current());
     Ok(())
+}
+
+pub fn remove_error_class(cx: &mut Cx, errorclass: ErrorCode) -> MpiResult<()> {
+    api::remove_error_class(cx, errorclass)?;
+    last_used_cell(api::last_used_code(cx), abi::current());
+    Ok(())
+}
+
+/// The standard has any other ABI answer -1, and bindings choose what to load by that.
+pub fn abi_get_version(_: &mut Cx, abi_major: Ptr<i32>, abi_minor: Ptr<i32>) -> MpiResult<()> {
+    let (major, minor) = if abi::current() == Abi::Standard { (1, 0) } else { (-1, -1) };
+    abi_major.set(major).and(abi_minor.set(minor))
 }

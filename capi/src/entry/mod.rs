@@ -23,7 +23,7 @@ use crate::kinds::{Dialect, Language, error_number};
 #[allow(clippy::redundant_closure, reason = "calls without arguments are generated like the rest")]
 mod generated {
     use throng_mpi::{Cx, api};
-    use throng_mpi_types::{Call, MpiResult};
+    use throng_mpi_types::{Call, MpiResult, ToolError};
 
     use super::row::{Choice, Object, Returns, Row, Target};
     use super::{Arguments, enter_for_value, enter_from_c, local, unsupported};

@@ -38,6 +38,8 @@ variables! {
     mpiprivc_: [u8; 2];
     mpifcmb5_: i32;
     mpifcmb9_: i32;
+    mpifcmba_: i32;
+    MPIR_F08_MPI_BUFFER_AUTOMATIC: i32;
     MPIR_F08_MPI_BOTTOM: i32;
     MPIR_F08_MPI_IN_PLACE: i32;
     MPIR_F08_MPI_STATUS_IGNORE_OBJ: MpichStatus;
@@ -118,4 +120,12 @@ pub fn is_unweighted(word: usize) -> bool {
 
 pub fn is_empty_weights(word: usize) -> bool {
     is_one_of!(word, mpifcmb9_, __mpi_f08_link_constants_MOD_mpi_weights_empty, mpi_fortran_weights_empty_)
+}
+
+pub fn is_automatic(word: usize) -> bool {
+    is_one_of!(word, mpifcmba_, MPIR_F08_MPI_BUFFER_AUTOMATIC)
+}
+
+pub fn automatic_in_f08() -> usize {
+    &raw const MPIR_F08_MPI_BUFFER_AUTOMATIC as usize
 }

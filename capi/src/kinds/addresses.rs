@@ -3,7 +3,10 @@
 use throng_mpi_types::{Address, Codec, MpiResult, Ptr};
 
 use super::{ByValue, ByView, Dialect, Int, Language, PerLanguage, encodings};
-use crate::abi::{MPI_IN_PLACE, MPI_UNWEIGHTED as UNWEIGHTED, MPI_WEIGHTS_EMPTY as WEIGHTS_EMPTY};
+use crate::abi::{
+    MPI_BUFFER_AUTOMATIC, MPI_IN_PLACE, MPI_T_PVAR_ALL_HANDLES as ALL_HANDLES, MPI_UNWEIGHTED as UNWEIGHTED,
+    MPI_WEIGHTS_EMPTY as WEIGHTS_EMPTY,
+};
 use crate::fortran::descriptor::Descriptor;
 use crate::fortran::sentinels;
 
@@ -47,21 +50,64 @@ impl ByValue for SharedState {
     }
 }
 
+/// The address of a Fortran logical of any size.
+pub type Logical = SharedState;
+
+/// A buffer for buffered sends, or `None` for `MPI_BUFFER_AUTOMATIC`.
+pub struct Attached;
+
+impl ByValue for Attached {
+    type Value = Option<Address>;
+
+    unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<Option<Address>> {
+        // SAFETY: it is passed as any choice buffer is.
+        let address = unsafe { Buffer::value(word, dialect) }?;
+        let automatic =
+            address.0 == MPI_BUFFER_AUTOMATIC.address(dialect.abi) || sentinels::is_automatic(address.0);
+        Ok((!automatic).then_some(address))
+    }
+}
+
+encodings! {
+    in abi;
+    DetachedInC: i64 => Option<Address>,
+        |raw| Some(Address(raw as usize)),
+        |buffer| buffer.map_or(MPI_BUFFER_AUTOMATIC.address(abi), |address| address.0) as i64;
+    DetachedInF08: i64 => Option<Address>,
+        |raw| Some(Address(raw as usize)),
+        |buffer| buffer.map_or(sentinels::automatic_in_f08(), |address| address.0) as i64;
+}
+
 /// Where `MPI_Buffer_detach` puts the buffer's address. Before `mpi_f08`, Fortran has no place for it.
 pub struct Detached;
 
 impl ByView for Detached {
-    type Element = Address;
+    type Element = Option<Address>;
 
-    unsafe fn view(word: usize, dialect: Dialect) -> Ptr<Address> {
-        const NOWHERE: Codec<Address> = Codec { read: |_, _| Ok(Address::NULL), write: |_, _, _| Ok(()) };
+    unsafe fn view(word: usize, dialect: Dialect) -> Ptr<Option<Address>> {
+        const NOWHERE: Codec<Option<Address>> = Codec { read: |_, _| Ok(None), write: |_, _, _| Ok(()) };
         // SAFETY: the word points to a pointer, or the codec does not touch it.
         unsafe {
             match dialect.language {
+                Language::C => DetachedInC::view(word, dialect),
                 Language::Fortran => Ptr::new(Address(word), &NOWHERE),
-                _ => Pointer::view(word, dialect),
+                Language::Fortran2008 => DetachedInF08::view(word, dialect),
             }
         }
+    }
+}
+
+pub type TSession = Pointer;
+
+/// Whether the handle of a performance variable is the only one that there is, which stands for all.
+pub struct TPvar;
+
+impl ByValue for TPvar {
+    type Value = bool;
+
+    unsafe fn value(word: usize, dialect: Dialect) -> MpiResult<bool> {
+        Ok(word == ALL_HANDLES.address(dialect.abi)
+            || word == std::ptr::from_ref(MPI_T_PVAR_ALL_HANDLES) as usize)
     }
 }
 

@@ -18,7 +18,10 @@ fn main() -> ExitCode {
 }
 
 fn print_signatures(words: &[&str]) {
-    for function in functions().iter().filter(|function| !function.has("handle-conversion")) {
+    for function in functions()
+        .iter()
+        .filter(|function| !function.has("handle-conversion") && function.tool_error().is_none())
+    {
         let name = function.name().to_lowercase();
         let named = |word: &&str| function.area == *word || name.contains(&word.to_lowercase());
         if words.is_empty() || words.iter().any(named) {

@@ -26,7 +26,7 @@ fn constants(abi: Abi) -> String {
             let (name, value) = (constant.stem, constant.literal(abi).unwrap_or_default());
             let c = group.kind.c(Width::Small);
             // Plain integers stay bare, so that `#if` can test them.
-            text += &if group.kind.is_handle() || c.contains('@') {
+            text += &if !matches!(group.kind.name, "int" | "offset") {
                 format!("#define MPI_{name} (({}){value})\n", c.replace("const? ", "").replace('@', ""))
             } else if value.starts_with('-') {
                 format!("#define MPI_{name} ({value})\n")

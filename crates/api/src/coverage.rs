@@ -13,9 +13,10 @@ pub fn coverage_page() -> String {
     let mut page = String::from(
         "# MPI coverage
 
-Every function of MPI 4.0 links, and so do those that MPI 3.0 removed. An unsupported one raises
+Every function of MPI 5.0 links, and so do those that MPI 3.0 removed. An unsupported one raises
 `MPI_ERR_UNSUPPORTED_OPERATION` with its name. `throng check BINARY` lists the unsupported calls that a program
-and its libraries refer to. [conformance.md](conformance.md) has the results of MPICH's test suite.
+and its libraries refer to. `MPI_T` has no variables, events or categories, as the standard allows.
+[conformance.md](conformance.md) has the results of MPICH's test suite.
 
 `cargo run -p throng-api --example table coverage` generates this page from the API table.
 

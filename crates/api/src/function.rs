@@ -116,7 +116,7 @@ impl Function {
         let marks: Vec<_> = marks.collect();
         for mark in &marks {
             assert!(
-                MARKS.contains(mark) || mark.starts_with('='),
+                MARKS.contains(mark) || mark.starts_with('=') || mark.starts_with("fails:"),
                 "{area}.txt: unknown mark `{mark}` in: {row}"
             );
         }
@@ -131,6 +131,11 @@ impl Function {
 
     pub fn is_supported(&self) -> bool {
         !self.has("unsupported")
+    }
+
+    /// The error of a tool's call that names a variable, an event or a category, of which there are none.
+    pub fn tool_error(&self) -> Option<&'static str> {
+        self.marks.iter().find_map(|mark| mark.strip_prefix("fails:"))
     }
 
     /// False for the calls of `throng.h`.

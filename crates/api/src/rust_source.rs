@@ -84,7 +84,8 @@ impl Function {
 
     /// The choice buffers, each with the count and the datatype that describe it.
     fn buffers(&self) -> String {
-        let buffers = self.parameters.iter().enumerate().filter(|(_, p)| p.kind.name == "buffer");
+        let buffers =
+            self.parameters.iter().enumerate().filter(|(_, p)| matches!(p.kind.name, "buffer" | "attached"));
         // A collective's count may be that of one block among several, or serve two buffers.
         let several = matches!(self.area, "collectives" | "neighbours") && buffers.clone().count() > 1;
         let describe = |(index, buffer): (usize, &Parameter)| {
@@ -124,6 +125,16 @@ fn row(id: usize, function: &Function, called: bool) -> String {
 
 /// Serves every language and width, reading the arguments where the trampoline left them.
 fn handler(function: &Function) -> String {
+    let name = function.stem.to_lowercase();
+    let body = match function.tool_error() {
+        Some(error) => format!("a.give(api::t_fail(cx, ToolError::{error}))"),
+        None => converted_call(function),
+    };
+    let a = if body.contains("a.") { "a" } else { "_" };
+    format!("unsafe fn call_{name}(cx: &mut Cx, {a}: Arguments) -> MpiResult<()> {{ {body} }}\n")
+}
+
+fn converted_call(function: &Function) -> String {
     let mut length_at = function.parameters.len() + usize::from(function.has_ierror());
     let mut arguments = String::new();
     for (index, parameter) in function.parameters.iter().enumerate() {
@@ -138,12 +149,7 @@ fn handler(function: &Function) -> String {
         };
     }
     let call = format!("{}(cx{arguments})", function.rust_path());
-    let body = if let Returns::Value(_) = function.returns { format!("a.give({call})") } else { call };
-    let a = if body.contains("a.") { "a" } else { "_" };
-    format!(
-        "unsafe fn call_{}(cx: &mut Cx, {a}: Arguments) -> MpiResult<()> {{ {body} }}\n",
-        function.stem.to_lowercase()
-    )
+    if let Returns::Value(_) = function.returns { format!("a.give({call})") } else { call }
 }
 
 /// A C entry point with the dialect known, so that every conversion folds.

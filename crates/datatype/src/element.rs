@@ -83,6 +83,10 @@ pub const fn format(element: Predefined) -> Format {
     }
 }
 
+pub fn named_pair(value: Predefined, index: Predefined) -> Option<Predefined> {
+    Predefined::ALL.iter().copied().find(|&pair| format(pair) == Format::Pair(value, index))
+}
+
 /// The bytes of data in one element, without a pair's padding.
 pub const fn size(element: Predefined) -> u64 {
     match format(element) {

@@ -11,7 +11,7 @@ mod reduce;
 mod typemap;
 
 pub use datatype::Datatype;
-pub use element::predefined_size;
+pub use element::{named_pair, predefined_size};
 pub use external32::external32_size;
 pub use layout::Runs;
 pub use recipe::{Darray, DarrayDimension, Recipe, Subarray, Unit};

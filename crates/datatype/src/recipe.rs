@@ -201,7 +201,9 @@ fn element_of_kind(class: TypeClass, precision: Option<i32>, range: Option<i32>)
     use Predefined::*;
     precision.or(range)?;
     let kinds: &[(i32, i32, Predefined)] = match class {
-        TypeClass::Integer => &[(0, 2, Integer1), (0, 4, Integer2), (0, 9, Integer4), (0, 18, Integer8)],
+        TypeClass::Integer => {
+            &[(0, 2, Integer1), (0, 4, Integer2), (0, 9, Integer4), (0, 18, Integer8), (0, 38, Integer16)]
+        }
         TypeClass::Real => &[(6, 37, Real4), (15, 307, Real8), (18, 4931, LongDouble), (33, 4931, Real16)],
         TypeClass::Complex => {
             &[(6, 37, Complex8), (15, 307, Complex16), (18, 4931, CLongDoubleComplex), (33, 4931, Complex32)]

@@ -12,12 +12,13 @@ use crate::collective::Plan;
 use crate::cx::Cx;
 use crate::objects::group::algebra::checked_member;
 use crate::objects::shared_values::digest;
+use crate::p2p::buffered::Holder;
 use crate::p2p::request::handle;
 
 /// Names the level of the hardware that a communicator is split by.
 const RESOURCE_KEY: &str = "mpi_hw_resource_type";
 /// The machine model has one such level, the node.
-const NODE_NAMES: [&str; 3] = ["mpi_shared_memory", "node", "machine"];
+pub(super) const NODE_NAMES: [&str; 3] = ["mpi_shared_memory", "node", "machine"];
 
 /// Gives a fresh copy what duplication passes on, or frees it if an attribute cannot be copied.
 fn furnish(cx: &mut Cx, comm: CommId, copy: CommId, info: InfoId, newcomm: Ptr<CommId>) -> MpiResult<()> {
@@ -87,9 +88,15 @@ pub fn comm_split_type(
     newcomm.set(CommId::Null)?;
     let is_node = |name: &str| NODE_NAMES.iter().any(|known| known.eq_ignore_ascii_case(name));
     let names_node = cx.objects.hints(info)?.get(RESOURCE_KEY).is_some_and(is_node);
-    let by_node = split_type.is_some_and(|kind| kind != SplitType::HwGuided || names_node);
-    let node = by_node.then(|| cx.machine.node_of(cx.world_rank().0));
-    let made = cx.split(comm, node, key)?;
+    let hints = cx.objects.hints(info)?;
+    let names_set = |set: &str| hints.get("mpi_pset_name").is_some_and(|name| name.eq_ignore_ascii_case(set));
+    let colour = match split_type {
+        Some(SplitType::ResourceGuided) if names_set(super::sessions::WORLD) => Some(0),
+        Some(SplitType::ResourceGuided) if names_set(super::sessions::ALONE) => Some(cx.world_rank().0),
+        Some(SplitType::HwGuided | SplitType::ResourceGuided) if !names_node => None,
+        _ => split_type.map(|_| cx.machine.node_of(cx.world_rank().0)),
+    };
+    let made = cx.split(comm, colour, key)?;
     if made == CommId::Null {
         return Ok(());
     }
@@ -223,6 +230,7 @@ fn freeable(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<CommId> {
 pub fn comm_free(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<()> {
     let id = freeable(cx, comm)?;
     cx.delete_attributes(Attributed::Comm(id))?;
+    cx.detach_buffer(Holder::Comm(id))?;
     cx.objects.release_comm(id);
     comm.set(CommId::Null)
 }
@@ -231,4 +239,9 @@ pub fn comm_disconnect(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<()> {
     let id = freeable(cx, comm)?;
     cx.synchronise(id)?;
     comm_free(cx, comm)
+}
+
+/// No rank was spawned.
+pub fn comm_get_parent(_: &mut Cx, parent: Ptr<CommId>) -> MpiResult<()> {
+    parent.set(CommId::Null)
 }

@@ -67,6 +67,9 @@ pub fn comm_set_name(cx: &mut Cx, comm: CommId, comm_name: Text) -> MpiResult<()
 }
 
 pub fn comm_get_name(cx: &mut Cx, comm: CommId, comm_name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
+    if comm == CommId::Null {
+        return resultlen.set(comm_name.set("MPI_COMM_NULL")? as i32);
+    }
     let name =
         cx.objects.comm_settings(comm)?.and_then(|settings| settings.name.as_deref()).unwrap_or(match comm {
             CommId::World => "MPI_COMM_WORLD",

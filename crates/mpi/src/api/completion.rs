@@ -278,3 +278,86 @@ pub fn request_get_status(
     }
     status.offer(found).and(result)
 }
+
+/// Writes the statuses of the requests at `positions`, which are done, and leaves them to be finished.
+fn peek_many(
+    cx: &mut Cx,
+    handles: Ptr<RequestId>,
+    positions: impl Iterator<Item = usize>,
+    statuses: Ptr<Status>,
+) -> MpiResult<()> {
+    let mut outcome = Ok(());
+    for (nth, at) in positions.enumerate() {
+        let slot = cx.active_request(handles.at(at)?)?;
+        let (status, result) = slot.map_or((Status::EMPTY, Ok(())), |slot| cx.peek_status(slot));
+        let code = result.as_ref().map_or_else(MpiError::code, |()| ErrorCode::Success);
+        statuses.offer_at(nth, Status { error: Some(code), ..status })?;
+        outcome = outcome.and(result);
+    }
+    outcome.map_err(|error| MpiError::new(ErrorClass::InStatus, error))
+}
+
+/// Polls. Gives those of the requests that are done, or `None` if none is active.
+fn poll_some(cx: &mut Cx, poll: Poll, count: i32, requests: Ptr<RequestId>) -> MpiResult<Option<Active>> {
+    let mut active = active(cx, count, requests)?;
+    if active.is_empty() {
+        found_none(cx, Some(poll), &active);
+        return Ok(None);
+    }
+    cx.catch_up();
+    if first_done(cx, &active).is_none() {
+        found_none(cx, Some(poll), &active);
+        return Ok(Some(Active::new()));
+    }
+    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
+    Ok(Some(active))
+}
+
+pub fn request_get_status_all(
+    cx: &mut Cx,
+    count: i32,
+    array_of_requests: Ptr<RequestId>,
+    flag: Ptr<bool>,
+    array_of_statuses: Ptr<Status>,
+) -> MpiResult<()> {
+    let active = active(cx, count, array_of_requests)?;
+    let poll = test_of_array(costs::test_all, count, [flag.address(), Address::NULL]);
+    if !all_done(cx, poll, active.iter().map(|(_, slot)| *slot), flag)? {
+        return Ok(());
+    }
+    peek_many(cx, array_of_requests, 0..length(count)?, array_of_statuses)
+}
+
+pub fn request_get_status_any(
+    cx: &mut Cx,
+    count: i32,
+    array_of_requests: Ptr<RequestId>,
+    index: Ptr<Option<i32>>,
+    flag: Ptr<bool>,
+    status: Ptr<Status>,
+) -> MpiResult<()> {
+    let poll = test_of_array(costs::test_any, count, [flag.address(), index.address()]);
+    let Some(done) = poll_some(cx, poll, count, array_of_requests)? else {
+        return index.set(None).and(flag.set(true)).and(status.offer(Status::EMPTY));
+    };
+    let first = done.iter().min_by_key(|(_, slot)| cx.requests[*slot].done);
+    index.set(first.map(|(at, _)| *at as i32)).and(flag.set(first.is_some()))?;
+    let Some(&(_, slot)) = first else { return Ok(()) };
+    let (found, result) = cx.peek_status(slot);
+    status.offer(found).and(result)
+}
+
+pub fn request_get_status_some(
+    cx: &mut Cx,
+    incount: i32,
+    array_of_requests: Ptr<RequestId>,
+    outcount: Ptr<Option<i32>>,
+    array_of_indices: Ptr<i32>,
+    array_of_statuses: Ptr<Status>,
+) -> MpiResult<()> {
+    let poll = test_of_array(costs::test_any, incount, [outcount.address(), Address::NULL]);
+    let Some(done) = poll_some(cx, poll, incount, array_of_requests)? else { return outcount.set(None) };
+    outcount.set(Some(done.len() as i32))?;
+    array_of_indices.set_all(done.iter().map(|(at, _)| *at as i32))?;
+    peek_many(cx, array_of_requests, done.iter().map(|(at, _)| *at), array_of_statuses)
+}

@@ -85,3 +85,15 @@ pub fn add_error_string(cx: &mut Cx, errorcode: ErrorCode, string: Text) -> MpiR
     }
     cx.objects.set_error_text(errorcode, text)
 }
+
+pub fn remove_error_class(cx: &mut Cx, errorclass: ErrorCode) -> MpiResult<()> {
+    cx.objects.remove_error_class(errorclass)
+}
+
+pub fn remove_error_code(cx: &mut Cx, errorcode: ErrorCode) -> MpiResult<()> {
+    cx.objects.remove_error_code(errorcode)
+}
+
+pub fn remove_error_string(cx: &mut Cx, errorcode: ErrorCode) -> MpiResult<()> {
+    cx.objects.set_error_text(errorcode, String::new())
+}

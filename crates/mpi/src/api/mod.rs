@@ -5,6 +5,7 @@
 
 mod any_thread;
 mod attributes;
+mod buffered;
 mod collective_plans;
 mod collectives;
 mod comm_constructors;
@@ -23,10 +24,13 @@ mod neighbours;
 mod operations;
 mod packing;
 mod point_to_point;
+mod representation;
 mod requests;
 mod rma_access;
 mod rma_sync;
 mod sessions;
+mod statuses;
+mod tools;
 mod topologies;
 mod type_constructors;
 mod type_contents;
@@ -35,6 +39,7 @@ mod windows;
 
 pub use any_thread::*;
 pub use attributes::*;
+pub use buffered::*;
 pub use collectives::*;
 pub use comm_constructors::*;
 pub use comm_queries::*;
@@ -48,10 +53,13 @@ pub use info::*;
 pub use marks::*;
 pub use neighbours::*;
 pub use point_to_point::*;
+pub use representation::*;
 pub use requests::*;
 pub use rma_access::*;
 pub use rma_sync::*;
 pub use sessions::*;
+pub use statuses::*;
+pub use tools::*;
 pub use topologies::*;
 pub use windows::*;
 

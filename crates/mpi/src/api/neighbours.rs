@@ -78,7 +78,7 @@ impl Exchange {
         };
         let mut parts: Vec<RequestSlot> = self.receives.iter().map(receive).collect();
         for (route, buffer) in &self.sends {
-            parts.extend(cx.send(self.comm, *route, buffer, SendMode::Standard)?);
+            parts.extend(cx.send(self.comm, *route, buffer, SendMode::Standard));
         }
         Ok(cx.request_for_all(self.comm, parts))
     }

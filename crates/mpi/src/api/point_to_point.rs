@@ -35,7 +35,7 @@ fn begin_send(
     let buffer = cx.objects.buffer(buf, count, datatype)?;
     match route {
         Some(route) if mode == SendMode::Standard => Ok(cx.send_inline(comm, route, &buffer)),
-        Some(route) => cx.send(comm, route, &buffer, mode),
+        Some(route) => Ok(cx.send(comm, route, &buffer, mode)),
         None => Ok(None),
     }
 }
@@ -88,7 +88,6 @@ sends! {
     Standard: send isend send_init;
     Standard: rsend irsend rsend_init;
     Synchronous: ssend issend ssend_init;
-    Buffered: bsend ibsend bsend_init;
 }
 
 /// Receives at once if it can. Otherwise gives a request to wait for.
@@ -376,22 +375,6 @@ pub fn imrecv(
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
     request.set(handle(receive_probed(cx, buf, count, datatype, message)?)?)
-}
-
-pub fn buffer_attach(cx: &mut Cx, buffer: Address, size: i64) -> MpiResult<()> {
-    let size = u64::try_from(size).map_err(|_| mpi_error!(Arg, "invalid size {size}: it is negative"))?;
-    let owner = cx.current;
-    if cx.attached.contains_key(&owner) {
-        return Err(mpi_error!(Buffer, "a buffer is attached already"));
-    }
-    cx.attached.insert(owner, (buffer, size));
-    Ok(())
-}
-
-pub fn buffer_detach(cx: &mut Cx, buffer_addr: Ptr<Address>, size: Ptr<i64>) -> MpiResult<()> {
-    let owner = cx.current;
-    let (address, bytes) = cx.attached.remove(&owner).unwrap_or_default();
-    buffer_addr.set(address).and(size.set(bytes as i64))
 }
 
 fn partitioned_buffer(

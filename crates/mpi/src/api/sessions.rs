@@ -7,11 +7,12 @@ use throng_mpi_types::{
 use super::info::fill_or_measure;
 use crate::cx::Cx;
 use crate::objects::group::Group;
-use crate::objects::info::Info;
+use crate::objects::info::{Info, MEMORY_KINDS};
 use crate::objects::session::Session;
+use crate::p2p::buffered::Holder;
 
-const WORLD: &str = "mpi://WORLD";
-const ALONE: &str = "mpi://SELF";
+pub(super) const WORLD: &str = "mpi://WORLD";
+pub(super) const ALONE: &str = "mpi://SELF";
 const PROCESS_SETS: [&str; 2] = [WORLD, ALONE];
 const SINGLE: &str = "MPI_THREAD_SINGLE";
 
@@ -38,6 +39,7 @@ pub fn session_init(
 }
 
 pub fn session_finalize(cx: &mut Cx, session: Ptr<SessionId>) -> MpiResult<()> {
+    cx.detach_buffer(Holder::Session(session.get()?))?;
     cx.objects.close_session(session.get()?)?;
     session.set(SessionId::Null)
 }
@@ -45,7 +47,7 @@ pub fn session_finalize(cx: &mut Cx, session: Ptr<SessionId>) -> MpiResult<()> {
 pub fn session_get_info(cx: &mut Cx, session: SessionId, info_used: Ptr<InfoId>) -> MpiResult<()> {
     let single = cx.objects.session(session)?.thread_level == ThreadLevel::Single;
     let level = if single { SINGLE } else { "MPI_THREAD_FUNNELED" };
-    info_used.set(cx.objects.new_info(Info::from_iter([("thread_level", level)]))?)
+    info_used.set(cx.objects.new_info(Info::from_iter([("thread_level", level), MEMORY_KINDS]))?)
 }
 
 pub fn session_get_num_psets(

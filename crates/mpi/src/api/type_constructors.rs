@@ -172,9 +172,9 @@ pub fn type_match_size(
 ) -> MpiResult<()> {
     use Predefined::*;
     let candidates: &[Predefined] = match typeclass {
-        TypeClass::Integer => &[Integer1, Integer2, Integer4, Integer8],
-        TypeClass::Real => &[Real4, Real8, Real16],
-        TypeClass::Complex => &[Complex8, Complex16, Complex32],
+        TypeClass::Integer => &[Integer1, Integer2, Integer4, Integer8, Integer16],
+        TypeClass::Real => &[Real2, Real4, Real8, Real16],
+        TypeClass::Complex => &[Complex4, Complex8, Complex16, Complex32],
     };
     let found = candidates.iter().find(|&&element| Datatype::predefined(element).size() == size as u64);
     let missing = || mpi_error!(Arg, "no type of class {typeclass:?} has {size} bytes");
@@ -204,4 +204,22 @@ pub fn type_free(cx: &mut Cx, datatype: Ptr<DatatypeId>) -> MpiResult<()> {
     cx.delete_attributes(Attributed::Type(id))?;
     cx.objects.types.free(owner, id);
     datatype.set(DatatypeId::Null)
+}
+
+/// Only the named pairs can be reduced, so any other is `MPI_DATATYPE_NULL`, as the standard allows.
+pub fn type_get_value_index(
+    cx: &mut Cx,
+    value_type: DatatypeId,
+    index_type: DatatypeId,
+    pair_type: Ptr<DatatypeId>,
+) -> MpiResult<()> {
+    cx.objects.types.get(cx.current, value_type)?;
+    cx.objects.types.get(cx.current, index_type)?;
+    let pair = match (value_type, index_type) {
+        (DatatypeId::Predefined(value), DatatypeId::Predefined(index)) => {
+            throng_datatype::named_pair(value, index)
+        }
+        _ => None,
+    };
+    pair_type.set(pair.map_or(DatatypeId::Null, DatatypeId::Predefined))
 }

@@ -149,13 +149,23 @@ pub fn win_shared_query(
     baseptr: Ptr<Address>,
 ) -> MpiResult<()> {
     let member = target_member(cx, win, rank)?;
-    let Flavor::Shared(segment) = &cx.window(win)?.exposed.flavor else {
-        return Err(mpi_error!(RmaFlavor, "the window was not made by MPI_Win_allocate_shared"));
+    let me = cx.world_rank();
+    let window = cx.window(win)?;
+    let (base, bytes, unit) = match &window.exposed.flavor {
+        Flavor::Shared(segment) => {
+            let part = segment.part(member.or_else(|| segment.first_with_memory()).unwrap_or(0));
+            (part.base, part.size, part.unit)
+        }
+        Flavor::Dynamic(_) => return Err(mpi_error!(RmaFlavor, "a dynamic window has no memory to share")),
+        _ if member == window.group.member_of(me) => {
+            (window.exposed.base, window.exposed.size, window.exposed.unit)
+        }
+        // The standard's answer for memory that loads and stores cannot reach.
+        _ => (Address::NULL, 0, 1),
     };
-    let part = segment.part(member.or_else(|| segment.first_with_memory()).unwrap_or(0));
-    size.set(part.size)?;
-    disp_unit.set(part.unit.into())?;
-    baseptr.set(part.base)
+    size.set(bytes)?;
+    disp_unit.set(unit.into())?;
+    baseptr.set(base)
 }
 
 pub fn win_attach(cx: &mut Cx, win: WinId, base: Address, size: i64) -> MpiResult<()> {
@@ -200,7 +210,8 @@ pub fn win_set_name(cx: &mut Cx, win: WinId, win_name: Text) -> MpiResult<()> {
 }
 
 pub fn win_get_name(cx: &mut Cx, win: WinId, win_name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    resultlen.set(win_name.set(&cx.window(win)?.name)? as i32)
+    let name = if win == WinId::Null { "MPI_WIN_NULL" } else { &cx.window(win)?.name };
+    resultlen.set(win_name.set(name)? as i32)
 }
 
 pub fn alloc_mem(cx: &mut Cx, size: i64, info: InfoId, baseptr: Ptr<Address>) -> MpiResult<()> {

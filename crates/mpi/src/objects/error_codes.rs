@@ -12,8 +12,8 @@ struct Added {
 }
 
 struct RankCodes {
-    added: Vec<Added>,
-    last_class: Option<ErrorCode>,
+    /// `None` where one was removed. The last is never that.
+    added: Vec<Option<Added>>,
     /// The latest error that a call returned, and its cause. A code alone cannot carry that.
     latest: Option<(ErrorClass, String)>,
 }
@@ -23,20 +23,23 @@ pub struct ErrorCodes(FxHashMap<LocalRank, RankCodes>);
 
 impl Objects {
     fn codes_mut(&mut self) -> &mut RankCodes {
-        let fresh = || RankCodes { added: Vec::new(), last_class: None, latest: None };
+        let fresh = || RankCodes { added: Vec::new(), latest: None };
         self.error_codes.0.entry(self.owner).or_insert_with(fresh)
     }
 
     fn added(&self, code: ErrorCode) -> MpiResult<&Added> {
         let found = match (code, self.error_codes.0.get(&self.owner)) {
-            (ErrorCode::Added(index), Some(codes)) => codes.added.get(index as usize),
+            (ErrorCode::Added(index), Some(codes)) => {
+                codes.added.get(index as usize).and_then(Option::as_ref)
+            }
             _ => None,
         };
         found.ok_or_else(|| mpi_error!(Arg, "the error code is not one that this rank added"))
     }
 
     pub fn last_class(&mut self) -> Option<ErrorCode> {
-        self.codes_mut().last_class
+        let codes = (0..self.codes_mut().added.len() as u32).map(ErrorCode::Added);
+        codes.rev().find(|&code| self.added(code).is_ok_and(|added| added.class == code))
     }
 
     /// A new code of a class, or else a new class.
@@ -48,19 +51,45 @@ impl Objects {
         }
         let codes = self.codes_mut();
         let code = ErrorCode::Added(codes.added.len() as u32);
-        codes.added.push(Added { class: class.unwrap_or(code), text: "".into() });
-        if class.is_none() {
-            codes.last_class = Some(code);
-        }
+        codes.added.push(Some(Added { class: class.unwrap_or(code), text: "".into() }));
         Ok(code)
     }
 
     pub fn set_error_text(&mut self, code: ErrorCode, text: String) -> MpiResult<()> {
-        self.added(code)?;
-        if let ErrorCode::Added(index) = code {
-            self.codes_mut().added[index as usize].text = text.into();
-        }
+        let class = self.added(code)?.class;
+        self.replace_added(code, Some(Added { class, text: text.into() }));
         Ok(())
+    }
+
+    fn replace_added(&mut self, code: ErrorCode, entry: Option<Added>) {
+        let (ErrorCode::Added(index), added) = (code, &mut self.codes_mut().added) else { return };
+        added[index as usize] = entry;
+        while added.pop_if(|last| last.is_none()).is_some() {}
+    }
+
+    fn remove_added(&mut self, code: ErrorCode) -> MpiResult<()> {
+        if !self.added(code)?.text.is_empty() {
+            return Err(mpi_error!(Arg, "its string must be removed first"));
+        }
+        self.replace_added(code, None);
+        Ok(())
+    }
+
+    pub fn remove_error_code(&mut self, code: ErrorCode) -> MpiResult<()> {
+        if self.added(code)?.class == code {
+            return Err(mpi_error!(Arg, "the error code is a class"));
+        }
+        self.remove_added(code)
+    }
+
+    pub fn remove_error_class(&mut self, class: ErrorCode) -> MpiResult<()> {
+        if self.added(class)?.class != class {
+            return Err(mpi_error!(Arg, "the error class is a code, not a class"));
+        }
+        if self.codes_mut().added.iter().flatten().filter(|added| added.class == class).count() > 1 {
+            return Err(mpi_error!(Arg, "the error class still has codes"));
+        }
+        self.remove_added(class)
     }
 
     pub fn class_of(&self, code: ErrorCode) -> MpiResult<ErrorCode> {

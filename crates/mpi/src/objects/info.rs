@@ -8,6 +8,9 @@ use throng_mpi_types::{InfoId, MpiError, MpiResult, mpi_error};
 use crate::objects::Objects;
 use crate::objects::table::Table;
 
+/// What MPI can reach: no memory of a device.
+pub const MEMORY_KINDS: (&str, &str) = ("mpi_memory_alloc_kinds", "mpi,system");
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Info(Vec<(Box<str>, Box<str>)>);
 
@@ -52,7 +55,7 @@ impl KnownHints {
     }
 
     pub fn in_use(&self, kept: Option<&Info>) -> Info {
-        self.0.iter().copied().chain(kept.into_iter().flat_map(Info::iter)).collect()
+        self.0.iter().copied().chain(kept.into_iter().flat_map(Info::iter)).chain([MEMORY_KINDS]).collect()
     }
 }
 
@@ -110,6 +113,7 @@ impl Objects {
             }
         }
         info.set("maxprocs", &self.world.local.size().to_string());
+        info.set(MEMORY_KINDS.0, MEMORY_KINDS.1);
         info.set("arch", std::env::consts::ARCH);
         if let Ok(directory) = std::env::current_dir() {
             info.set("wdir", &directory.to_string_lossy());

@@ -13,6 +13,7 @@ pub mod reduction;
 pub mod session;
 pub mod shared_values;
 pub mod table;
+pub mod tools;
 pub mod topology;
 pub mod types;
 
@@ -47,6 +48,7 @@ pub struct Objects {
     attributes: attribute::Attributes,
     errhandlers: errhandler::Errhandlers,
     error_codes: error_codes::ErrorCodes,
+    tools: tools::Tools,
     sessions: Table<session::Session>,
 }
 
@@ -79,6 +81,7 @@ impl Objects {
             attributes: Default::default(),
             errhandlers: Default::default(),
             error_codes: Default::default(),
+            tools: tools::Tools::default(),
             sessions: Table::default(),
         }
     }

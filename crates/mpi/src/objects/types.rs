@@ -137,6 +137,9 @@ impl Types {
     }
 
     pub fn name(&self, owner: LocalRank, id: DatatypeId) -> MpiResult<&str> {
+        if id == DatatypeId::Null {
+            return Ok("MPI_DATATYPE_NULL");
+        }
         self.get(owner, id)?;
         Ok(match (self.names.get(&(owner, id)), id) {
             (Some(name), _) => name,

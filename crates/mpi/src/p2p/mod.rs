@@ -1,6 +1,7 @@
 //! Point-to-point communication, and the requests that every nonblocking operation uses.
 
 mod blocking;
+pub mod buffered;
 pub mod causes;
 mod endpoint;
 pub mod interests;
@@ -15,9 +16,6 @@ pub mod transfer;
 
 use std::ops::{Deref, DerefMut};
 
-use rustc_hash::FxHashMap;
-use throng_mpi_types::Address;
-
 pub use self::blocking::Blocked;
 use self::causes::Causes;
 pub use self::endpoint::{Endpoint, Phase};
@@ -27,7 +25,7 @@ use self::probe::Probed;
 use self::request::Requests;
 use self::service::ServiceMessage;
 use crate::objects::table::Table;
-use crate::sched::{LocalRank, Scheduler};
+use crate::sched::Scheduler;
 
 /// What waits in the time queue besides ranks.
 pub enum Event {
@@ -43,8 +41,7 @@ pub struct P2p {
     pub(crate) requests: Requests,
     /// Messages taken by matched probes.
     pub(crate) probed: Table<Probed>,
-    /// Each rank's buffer for buffered sends, and its size.
-    pub(crate) attached: FxHashMap<LocalRank, (Address, u64)>,
+    attached: buffered::Attachments,
     channels: Channels,
     causes: Causes,
 }
@@ -57,7 +54,7 @@ impl P2p {
             messages: Messages::default(),
             requests: Requests::default(),
             probed: Table::default(),
-            attached: FxHashMap::default(),
+            attached: buffered::Attachments::default(),
             channels: Channels::default(),
         }
     }

@@ -288,11 +288,14 @@ impl Cx {
             let (start, end) =
                 (start.min(round.data.len()), (start + into.bytes() as usize).min(round.data.len()));
             let each = (round.data.len() / round.arrived.len().max(1)).max(1);
-            let here = round
-                .arrived
-                .get(start / each..end.div_ceil(each))?
-                .iter()
-                .all(|arrived| *arrived <= self.now());
+            // Empty partitions have no bytes to tell which of the sender's they are.
+            let (sent, own, partition) =
+                (round.arrived.len(), receiver.partitions as usize, partition as usize);
+            let parts = match round.data.len() {
+                0 => partition * sent / own..((partition + 1) * sent).div_ceil(own),
+                _ => start / each..end.div_ceil(each),
+            };
+            let here = round.arrived.get(parts)?.iter().all(|arrived| *arrived <= self.now());
             (here && round.count > 0).then(|| &round.data[start..end])
         });
         match data {

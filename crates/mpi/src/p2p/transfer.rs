@@ -1,7 +1,7 @@
 //! Starting sends and receives.
 
 use throng_base::Time;
-use throng_mpi_types::{CommId, MpiResult, Status, mpi_error};
+use throng_mpi_types::{CommId, MpiResult, Status};
 
 use crate::objects::buffer::Buffer;
 use crate::p2p::P2p;
@@ -17,6 +17,7 @@ pub enum SendMode {
     /// Ready sends too: the receive may not have run yet even if it is earlier in virtual time.
     Standard,
     Synchronous,
+    /// Never waits. For the messages that MPI sends on its own account.
     Buffered,
 }
 
@@ -30,11 +31,8 @@ impl P2p {
         route: Route,
         buffer: &Buffer,
         mode: SendMode,
-    ) -> MpiResult<Option<RequestSlot>> {
-        if mode == SendMode::Buffered {
-            self.check_attached_room(buffer.bytes())?;
-        }
-        Ok(buffer.with_bytes(|payload| self.send_bytes(comm, route, payload, mode)))
+    ) -> Option<RequestSlot> {
+        buffer.with_bytes(|payload| self.send_bytes(comm, route, payload, mode))
     }
 
     /// As `send` in the standard mode, for the one caller that is worth a copy of the whole path.
@@ -117,14 +115,10 @@ impl P2p {
         })
     }
 
-    fn check_attached_room(&self, bytes: u64) -> MpiResult<()> {
-        match self.attached.get(&self.current).copied() {
-            Some((_, room)) if bytes <= room => Ok(()),
-            Some((_, room)) => {
-                Err(mpi_error!(Buffer, "the message has {bytes} bytes, the attached buffer {room}"))
-            }
-            None => Err(mpi_error!(Buffer, "no buffer is attached for buffered sends")),
-        }
+    /// A request for the send that the running rank has just made, and need not wait for.
+    #[inline(always)]
+    pub fn sent_request(&mut self, comm: CommId, route: Route) -> RequestSlot {
+        self.completed_request(comm, self.last_send(route), self.now())
     }
 
     /// As `send`, but always gives a request. No route is the null process.
@@ -139,9 +133,9 @@ impl P2p {
         let Some(route) = route else {
             return Ok(self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO));
         };
-        match self.send(comm, route, buffer, mode)? {
+        match self.send(comm, route, buffer, mode) {
             Some(waiting) => Ok(waiting),
-            None => Ok(self.completed_request(comm, self.last_send(route), self.now())),
+            None => Ok(self.sent_request(comm, route)),
         }
     }
 

@@ -64,6 +64,13 @@ impl Cx {
                 let arrival = self.service_arrival(self.world_rank(), to, 0, now);
                 let note = Note { context, source, sequence, ..Note::about(slot) };
                 self.send_note(Service::CancelSend, to, arrival, &note);
+                if to == self.world_rank() {
+                    // No other rank has a say, so the answer is there when the call returns.
+                    self.mark(slot);
+                    self.wait_for_marked();
+                    let answered = self.requests[slot].done;
+                    self.advance_to(answered);
+                }
             }
             Work::Generalized(generalized) => {
                 let complete = request.complete;
@@ -174,7 +181,10 @@ impl P2p {
     }
 
     pub(crate) fn serve_cancel_answer(&mut self, message: &ServiceMessage) {
-        let Note { request, withdrawn, .. } = Note::read(message);
+        let Note { request, withdrawn, sequence, .. } = Note::read(message);
+        if withdrawn {
+            self.release_withdrawn(sequence, message.time);
+        }
         let work = &mut self.requests[request].work;
         let Work::Send(Send { cancelling: Some(otherwise), .. }) = *work else { panic!("no cancel is due") };
         *work = Work::Report(if withdrawn { CANCELLED } else { Status::of_bytes(0) });
