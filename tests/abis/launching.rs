@@ -26,6 +26,16 @@ fn python_runs_as_it_is() {
 }
 
 #[test]
+fn the_sites_of_a_python_program_are_its_lines() {
+    let bench = Bench::new();
+    bench.output("throng run -n 2 --report out.json /usr/bin/python3 $PROGRAMS/abis/sums.py");
+    let report: serde_json::Value = serde_json::from_slice(&fs::read(bench.at("out.json")).unwrap()).unwrap();
+    let sites = report["sites"].as_array().unwrap();
+    let site = sites.iter().find(|site| site["call"] == "MPI_Allreduce").unwrap();
+    assert!(site["file"].as_str().unwrap().ends_with("sums.py") && site["line"] == 8, "{site}");
+}
+
+#[test]
 fn calls_looked_up_in_a_real_library_are_throngs() {
     let bench = Bench::new();
     bench.output("cc $PROGRAMS/abis/late.c -o late");

@@ -1,4 +1,4 @@
-//! The program's ABI: one for the whole process, recognised at its first MPI call.
+//! The program's ABI: one for the whole process, recognised as it starts or at its first MPI call.
 
 mod numbers;
 pub mod open_mpi;
@@ -11,7 +11,9 @@ pub use numbers::*;
 pub use recognise::{check_again, note_lookup};
 pub use throng_api::Abi;
 
-const UNKNOWN: u8 = u8::MAX;
+/// Set beside the ABI. It sends every call to the entries that look for a line of Python.
+const FROM_PYTHON: u8 = 0x80;
+const UNKNOWN: u8 = !FROM_PYTHON;
 
 /// The generated stubs read this too.
 #[unsafe(export_name = "throng_abi")]
@@ -22,7 +24,7 @@ fn known() -> Option<Abi> {
     const MPICH: u8 = Abi::Mpich as u8;
     const STANDARD: u8 = Abi::Standard as u8;
     const OPEN_MPI: u8 = Abi::OpenMpi as u8;
-    match CURRENT.load(Acquire) {
+    match CURRENT.load(Acquire) & !FROM_PYTHON {
         MPICH => Some(Abi::Mpich),
         STANDARD => Some(Abi::Standard),
         OPEN_MPI => Some(Abi::OpenMpi),
@@ -35,7 +37,12 @@ pub fn current() -> Abi {
     known().unwrap_or_else(recognise::at_first_call)
 }
 
-fn settle(abi: Abi) {
+#[inline(always)]
+pub fn is_from_python() -> bool {
+    CURRENT.load(Acquire) & FROM_PYTHON != 0
+}
+
+fn settle(abi: Abi, from_python: bool) {
     crate::fortran::sentinels::publish(abi);
-    CURRENT.store(abi as u8, Release);
+    CURRENT.store(abi as u8 | if from_python { FROM_PYTHON } else { 0 }, Release);
 }

@@ -6,6 +6,7 @@ use throng_api::{Abi, is_mpi_library};
 use throng_process::LoadedFile;
 
 use super::{known, open_mpi, settle};
+use crate::entry::python;
 use crate::startup;
 
 struct Evidence {
@@ -23,7 +24,7 @@ static EVIDENCE: Mutex<Evidence> = Mutex::new(Evidence { loads: 0, searched: Vec
 #[inline(never)]
 pub(super) fn at_first_call() -> Abi {
     startup::require_simulation();
-    check_again();
+    throng_process::sharing::off_the_clock(check_again);
     known().unwrap_or(Abi::Mpich)
 }
 
@@ -45,7 +46,8 @@ pub fn check_again() {
     if std::mem::replace(&mut evidence.loads, loads) == loads {
         return;
     }
-    let mut files: Vec<_> = throng_process::loaded_files().iter().filter_map(abi_of).collect();
+    let loaded = throng_process::loaded_files();
+    let mut files: Vec<_> = loaded.iter().filter_map(abi_of).collect();
     files.extend(evidence.searched.iter().cloned());
     let named = files.iter().map(|(path, abi)| (if path.is_empty() { "the program" } else { path }, *abi));
     let found = Abi::of_program(named).unwrap_or_else(|mixture| startup::refuse(&mixture));
@@ -53,7 +55,7 @@ pub fn check_again() {
         if abi == Abi::OpenMpi {
             open_mpi::find_objects(files.iter().map(|(path, _)| path.as_str()));
         }
-        settle(abi);
+        settle(abi, python::find_binding(loaded));
     }
 }
 

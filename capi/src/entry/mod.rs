@@ -6,6 +6,7 @@
 
 mod arguments;
 mod local;
+pub mod python;
 mod row;
 
 pub use arguments::Arguments;
@@ -26,7 +27,7 @@ mod generated {
     use throng_mpi_types::{Call, MpiResult, ToolError};
 
     use super::row::{Choice, Object, Returns, Row, Target};
-    use super::{Arguments, enter_for_value, enter_from_c, local, unsupported};
+    use super::{Arguments, enter_for_value, enter_from_c, local, site_of, unsupported};
     use crate::abi::{self, Abi};
     use crate::kinds::*;
 
@@ -40,7 +41,7 @@ unsafe extern "C" fn throng_dispatch(arguments: Arguments) -> usize {
     unsafe {
         let target = row.target.find(arguments.dialect(), |index| arguments.word(index));
         let call = row.large_call.as_ref().filter(|_| arguments.dialect().large).unwrap_or(&row.call);
-        let code = enter(call, arguments.return_address(), target, move |cx| {
+        let code = enter(call, site_of(arguments.return_address()), target, move |cx| {
             let in_sections =
                 arguments.dialect().language == Language::Fortran2008 && sections::any(row, arguments);
             let result =
@@ -58,18 +59,23 @@ unsafe extern "C" fn throng_dispatch(arguments: Arguments) -> usize {
     }
 }
 
-/// `site` holds the bits of the return address.
+#[inline(always)]
+fn site_of(return_address: usize) -> usize {
+    if abi::is_from_python() { python::site(return_address) } else { return_address }
+}
+
+/// `site` is the return address.
 #[inline(always)]
 fn enter_from_c(
     call: &'static Call,
-    site: f64,
+    site: usize,
     dialect: Dialect,
     target: ErrorTarget,
     body: impl FnOnce(&mut Cx) -> MpiResult<()>,
 ) -> i32 {
     let code = enter(
         call,
-        site.to_bits() as usize,
+        site,
         target,
         #[inline(always)]
         |cx| body(cx).inspect_err(|_| abi::check_again()),
@@ -80,7 +86,7 @@ fn enter_from_c(
 #[inline(always)]
 fn enter_for_value<T: Default>(
     call: &'static Call,
-    site: f64,
+    site: usize,
     dialect: Dialect,
     target: ErrorTarget,
     body: impl FnOnce(&mut Cx) -> MpiResult<T>,

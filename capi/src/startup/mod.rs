@@ -12,6 +12,7 @@ pub fn simulate(program: Program) -> i32 {
         // A script may have gone to another host, where the file is not.
         let _ = fs::File::options().write(true).open(path).and_then(|file| file.set_len(1));
     }
+    crate::abi::check_again();
     throng_mpi::run(program)
 }
 

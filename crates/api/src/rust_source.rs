@@ -40,9 +40,9 @@ pub fn entries_rs() -> String {
             code += &handler(function);
         }
         if function.has_own_entry() {
-            for (name, abi) in function.own_entries().iter().zip(["Abi::Mpich", "abi::current()"]) {
-                code += &own_entry(id, function, name, abi);
-            }
+            let [for_mpich, for_any] = function.own_entries();
+            code += &own_entry(id, function, &for_mpich, "Abi::Mpich", "return_address");
+            code += &own_entry(id, function, &for_any, "abi::current()", "site_of(return_address)");
         }
         rows += &row(id, function, called);
     }
@@ -153,7 +153,7 @@ fn converted_call(function: &Function) -> String {
 }
 
 /// A C entry point with the dialect known, so that every conversion folds.
-fn own_entry(id: usize, function: &Function, name: &str, abi: &str) -> String {
+fn own_entry(id: usize, function: &Function, name: &str, abi: &str, site: &str) -> String {
     let (mut parameters, mut arguments, mut words) = (String::new(), String::new(), String::new());
     for (index, parameter) in function.parameters.iter().enumerate() {
         let converter = parameter.kind.converter();
@@ -177,9 +177,9 @@ fn own_entry(id: usize, function: &Function, name: &str, abi: &str) -> String {
     };
     format!(
         "#[unsafe(no_mangle)]\nunsafe extern \"C\" fn {name}({parameters}site: f64) -> {result} {{\n    \
-         let dialect = Dialect::c({abi});\n    \
+         let (dialect, return_address) = (Dialect::c({abi}), site.to_bits() as usize);\n    \
          let target = {}.among(dialect, &[{words}]);\n    \
-         {enter}(&ROWS[{id}].call, site, dialect, target, #[inline(always)] move |cx| {}(cx{arguments}))\n}}\n",
+         {enter}(&ROWS[{id}].call, {site}, dialect, target, #[inline(always)] move |cx| {}(cx{arguments}))\n}}\n",
         function.target(),
         function.rust_path(),
     )

@@ -130,7 +130,7 @@ impl Entry {
     }
 }
 
-/// Compares the program's ABI, which is above all three until it has been recognised, with `abi`.
+/// Compares the program's ABI, which is above all three if a call needs more than its numbers, with `abi`.
 fn compare_abi(abi: Abi) -> String {
     format!(".hidden throng_abi\n cmp byte ptr [rip + throng_abi], {}", abi as u8)
 }

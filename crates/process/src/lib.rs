@@ -31,6 +31,7 @@ pub mod sharing;
 mod switch;
 mod system;
 
+pub use crash::script_lines::address_of_line;
 pub use crash::{Crash, Place, backtrace, inlined_calls, locate};
 pub use error::Error;
 pub use interpose::openmp::may_switch;

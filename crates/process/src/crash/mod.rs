@@ -3,6 +3,7 @@
 //! The handler only walks the stack into a fixed array and jumps to the scheduler, which finds the words.
 
 mod frames;
+pub mod script_lines;
 mod symbols;
 
 use std::ffi::{c_int, c_void};

@@ -52,6 +52,9 @@ pub fn locate(return_address: usize) -> Place {
 
 /// The call that returns to this address, and then each call that it was inlined through. Never empty.
 pub fn inlined_calls(return_address: usize) -> Vec<Place> {
+    if let Some(place) = super::script_lines::place(return_address) {
+        return vec![place];
+    }
     let places = with_tables(return_address, |tables, offset| {
         let path = tables.path.read_link().unwrap_or_else(|_| tables.path.clone());
         let module = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
