@@ -19,7 +19,8 @@ pub enum Error {
     NoLibrary { launched: Launched, causes: String },
     #[error(
         "{launched}, but {library} ({family}) sees a job of {size}: the launcher and the library do not match. \
-         Use that library's own launcher, or set THRONG_MPI_LIBRARY to the launcher's libmpi"
+         Use that library's own launcher (with srun, give --mpi=pmi2 or --mpi=pmix), \
+         or set THRONG_MPI_LIBRARY to the launcher's libmpi"
     )]
     Mismatch { launched: Launched, library: String, family: Family, size: u32 },
 }
