@@ -1,6 +1,8 @@
-//! What statistics, Fortran and detailed machines cost, each against the plain run.
+//! What statistics, Fortran, other ABIs and detailed machines cost, each against the plain run.
 
-use throng_testkit::{Build, median};
+use std::process::Command;
+
+use throng_testkit::{Build, execute, median, repository, tempdir};
 
 use crate::measure::{medians, throng};
 
@@ -23,6 +25,26 @@ pub fn statistics_and_fortran() {
     for (name, run) in ["C", "Fortran"].iter().zip(&runs) {
         let (ratio, bytes) = (run.seconds / runs[0].seconds, run.bytes / f64::from(ranks));
         println!("{name:<20}{:>9.3}{ratio:>8.2}{bytes:>14.0}", run.seconds);
+    }
+}
+
+/// At `cpu-scale` 0, where the calls themselves are nearly all of the time.
+pub fn abis() {
+    let folder = tempdir().unwrap();
+    println!("{:<20}{:>10}{:>10}", "time over MPICH's ABI", "standard", "Open MPI");
+    for (name, ranks, arguments) in
+        [("pingpong", 2, "8 1000000"), ("ring", 4096, "500"), ("halo3d", 512, "200")]
+    {
+        let (source, object) =
+            (format!("benches/workloads/{name}.c"), folder.path().join(name).with_extension("o"));
+        let mut compiler = Command::new("mpicc.openmpi");
+        execute(compiler.args(["-O2", "-c", "-o"]).arg(&object).arg(repository(&source))).expect_status(0);
+        let builds = [Build::new(&source), Build::new(&source).flag("-mpi-abi"), Build::new(&object)];
+        let programs = builds.map(|build| build.flag("-O2").finish());
+        let [mpich, standard, open_mpi] =
+            medians(15, programs.map(|program| program.run(ranks).args(arguments.split(' '))))
+                .map(|run| run.seconds);
+        println!("{name:<21}{:>10.2}{:>10.2}", standard / mpich, open_mpi / mpich);
     }
 }
 

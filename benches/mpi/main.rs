@@ -1,6 +1,6 @@
 //! The speed and scale of virtual ranks. Every figure is compared with another from the same run.
 //!
-//!     cargo bench --bench mpi [-- peer|limit|growth|memory|features|machines|instances|compute|largest ...]
+//!     cargo bench --bench mpi [-- peer|limit|growth|memory|features|abis|machines|instances|compute|largest ...]
 //!
 //! A workload's name after `peer` keeps that workload's rows only.
 
@@ -9,11 +9,12 @@ mod measure;
 mod peer;
 mod scaling;
 
-const SECTIONS: [(&str, fn()); 9] = [
+const SECTIONS: [(&str, fn()); 10] = [
     ("limit", scaling::near_the_limit),
     ("growth", scaling::growth),
     ("memory", scaling::memory),
     ("features", features::statistics_and_fortran),
+    ("abis", features::abis),
     ("machines", features::machines),
     ("instances", scaling::instances),
     ("compute", scaling::compute_bound),

@@ -4,7 +4,6 @@
 //! its Fortran number under a bit that no address has.
 
 use std::ffi::{CStr, CString};
-use std::sync::OnceLock;
 
 use super::{Abi, HANDLE_KINDS, HandleKind, OPEN_MPI_OBJECTS};
 use crate::startup;
@@ -29,7 +28,17 @@ struct Objects {
     addresses: [[usize; PREDEFINED]; HANDLE_KINDS],
 }
 
-static OBJECTS: OnceLock<Box<Objects>> = OnceLock::new();
+/// Written once, before the ABI is known to be Open MPI's, and read only after that. With no lock to pass, a call
+/// that looks at one handle twice finds it once.
+static mut OBJECTS: Objects =
+    Objects { slots: [Slot { address: 0, kind: HandleKind::Comm, number: 0 }; _], addresses: [[0; _]; _] };
+
+#[inline(always)]
+fn objects() -> &'static Objects {
+    let objects = &raw const OBJECTS;
+    // SAFETY: see above.
+    unsafe { &*objects }
+}
 
 impl Objects {
     /// The slot that holds the address, or the empty one where it would go.
@@ -58,8 +67,9 @@ pub(super) fn find_objects<'a>(paths: impl Iterator<Item = &'a str>) {
         found.find(|&address| address != 0)
     };
 
-    let empty = Slot { address: 0, kind: HandleKind::Comm, number: 0 };
-    let mut objects = Box::new(Objects { slots: [empty; _], addresses: [[0; _]; _] });
+    let objects = &raw mut OBJECTS;
+    // SAFETY: the one caller holds a lock, and has yet to settle the ABI.
+    let objects = unsafe { &mut *objects };
     for &(kind, number, name) in OPEN_MPI_OBJECTS {
         let Some(address) = find(name) else { continue };
         objects.slots[objects.slot(address)] = Slot { address, kind, number };
@@ -67,7 +77,6 @@ pub(super) fn find_objects<'a>(paths: impl Iterator<Item = &'a str>) {
     }
     // SAFETY: forgets the failures above, which are not the program's.
     unsafe { libc::dlerror() };
-    OBJECTS.get_or_init(|| objects);
 }
 
 #[inline(always)]
@@ -75,15 +84,13 @@ pub fn number(kind: HandleKind, handle: usize) -> i32 {
     if handle >> u32::BITS == NOT_AN_OBJECT >> u32::BITS {
         return handle as i32;
     }
-    match OBJECTS.get().map(|objects| objects.slots[objects.slot(handle)]) {
-        Some(slot) if slot.address != 0 && slot.kind == kind => slot.number.into(),
-        _ => INVALID,
-    }
+    let slot = objects().slots[objects().slot(handle)];
+    if slot.address != 0 && slot.kind == kind { slot.number.into() } else { INVALID }
 }
 
 #[inline(always)]
 pub fn handle(kind: HandleKind, number: i32) -> usize {
-    let address = OBJECTS.get().and_then(|objects| objects.addresses[kind as usize].get(number as usize));
+    let address = objects().addresses[kind as usize].get(number as usize);
     address.copied().filter(|&address| address != 0).unwrap_or(NOT_AN_OBJECT | number as u32 as usize)
 }
 
