@@ -30,7 +30,7 @@ fn the_sites_of_a_python_program_are_its_lines() {
     let bench = Bench::new();
     bench.output("throng run -n 2 --report out.json /usr/bin/python3 $PROGRAMS/abis/sums.py");
     let report: serde_json::Value = serde_json::from_slice(&fs::read(bench.at("out.json")).unwrap()).unwrap();
-    let sites = report["sites"].as_array().unwrap();
+    let sites = report["statistics"]["sites"].as_array().unwrap();
     let site = sites.iter().find(|site| site["call"] == "MPI_Allreduce").unwrap();
     assert!(site["file"].as_str().unwrap().ends_with("sums.py") && site["line"] == 8, "{site}");
 }

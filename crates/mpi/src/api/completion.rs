@@ -309,7 +309,7 @@ fn poll_some(cx: &mut Cx, poll: Poll, count: i32, requests: Ptr<RequestId>) -> M
         found_none(cx, Some(poll), &active);
         return Ok(Some(Active::new()));
     }
-    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.now()));
+    active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.poll_time()));
     Ok(Some(active))
 }
 

@@ -19,17 +19,10 @@ pub fn address_of_line(file: &str, line: u32, function: impl FnOnce() -> Option<
     let mut digest = DefaultHasher::new();
     (file, line).hash(&mut digest);
     let address = FIRST | (digest.finish() as usize % FIRST);
-    if !places().contains_key(&address) {
+    places().entry(address).or_insert_with(|| {
         let module = file.rsplit('/').next().unwrap_or(file).to_owned();
-        let place = Place {
-            module,
-            offset: line.into(),
-            function: function(),
-            file: Some(file.into()),
-            line: Some(line),
-        };
-        places().insert(address, place);
-    }
+        Place { module, offset: line.into(), function: function(), file: Some(file.into()), line: Some(line) }
+    });
     address
 }
 
