@@ -37,7 +37,7 @@ install: $(if $(shell command -v $(CARGO)),all)
 	install -D -m 755 -t "$(ROOT)/lib" "$(BUILD)/libthrong.so"
 	install -D -m 644 -t "$(ROOT)/include" "$(BUILD)"/include/*.h "$(BUILD)"/include/*.f90
 	if command -v gfortran >/dev/null; then "$(ROOT)/bin/throngfc" -show >/dev/null; fi
-	install -D -m 644 -t "$(ROOT)/share/doc/throng" README.md LICENSE
+	install -D -m 644 -t "$(ROOT)/share/doc/throng" README.md CONTRIBUTING.md LICENSE
 	install -D -m 644 -t "$(ROOT)/share/doc/throng/docs" docs/*
 	install -D -m 644 -t "$(ROOT)/share/doc/throng/examples" examples/*.c
 	cd "$(ROOT)" && mkdir -p lib/pkgconfig share/bash-completion/completions share/zsh/site-functions \
