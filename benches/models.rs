@@ -1,6 +1,6 @@
 //! The event models' figures, each as a ratio within this run.
 //!
-//!     cargo bench --bench models [-- phold|migration|dragonfly|queue|prediction]
+//!     cargo bench --bench models [-- phold|la-pdes|migration|dragonfly|queue|prediction]
 //!
 //! If `ROSS_PHOLD` names ROSS's `phold` executable, built for MPICH, it runs side by side.
 
@@ -55,6 +55,31 @@ fn phold() {
                 || std::env::var_os("ROSS_PHOLD").map_or(f64::NAN, ross) / 1e6,
             );
             println!("{lps:>8} {sync:<13}{ours:>8.1}{theirs:>8.2}{:>8.1}", ours / theirs);
+        }
+    }
+}
+
+/// The eight experiments of the paper, shortened.
+fn la_pdes() {
+    let experiments: [(&str, &[&str]); 8] = [
+        ("--n-ent 1000", &["--q-avg 1", "--q-avg 200", "--q-avg 1000"]),
+        ("--s-ent 20", &["--ops-ent 100", "--ops-ent 1k", "--ops-ent 10k", "--ops-ent 100k"]),
+        ("--scenario memory --s-ent 15 --cache-friendliness", &["0", "0.5", "1"]),
+        ("--n-ent 1000", &["-j 1", "-j 2", "-j 4"]),
+        ("--scenario load-balance --s-ent 250 --end-time 100", &["-j 1", "-j 2", "-j 2 --migrate"]),
+        ("--scenario uneven-ops --s-ent 250 --end-time 100", &["-j 1", "-j 2", "-j 2 --migrate"]),
+        ("--n-ent 1000 -j 2 --end-time", &["3", "10", "1000", "100000"]),
+        (
+            "--scenario agglomerative",
+            &["--n-ent 10 --s-ent 10", "--n-ent 100 --s-ent 100", "--n-ent 300 --s-ent 300"],
+        ),
+    ];
+    println!("La-pdes, thousand events a second");
+    for (shared, choices) in experiments {
+        println!("{shared}");
+        for choice in choices {
+            let rate = |_| throng(&format!("model la-pdes {shared} {choice}"), "events_per_second") / 1e3;
+            println!("    {choice:<26}{:>10.2}", median((0..3).map(rate)));
         }
     }
 }
@@ -172,6 +197,7 @@ fn queue() {
 fn main() {
     throng_testkit::run_sections(&[
         ("phold", phold),
+        ("la-pdes", la_pdes),
         ("migration", migration),
         ("dragonfly", dragonfly),
         ("queue", queue),
