@@ -88,10 +88,8 @@ fn a_failed_point_is_recorded_and_the_rest_go_on() {
     assert_eq!(column(folder.path(), "status"), ["ok", "failed", "ok"]);
     assert!(points(folder.path())[1]["error"].as_str().unwrap().contains("MPI_Abort"));
     let headings = |path: &Path| fs::read_to_string(path).unwrap().lines().next().map(str::to_owned);
-    assert_eq!(
-        headings(&folder.path().join("sweep.csv")),
-        headings(&repository("tests/report/samples/sweep-1.csv"))
-    );
+    let (now, first) = (folder.path().join("sweep.csv"), repository("tests/report/samples/sweep-1.csv"));
+    assert!(headings(&now).unwrap().starts_with(&headings(&first).unwrap()), "new columns go at the end");
     assert!(!run("-n 2..8").stderr.contains("n=4"));
     run("-n 2..8 --retry").expect_stderr(&["n=4: failed"]);
     assert_eq!(points(folder.path()).len(), 3);

@@ -33,10 +33,15 @@ pub fn sheet(sheet: &Sheet) -> Markup {
     html! { (verdict(&sheet.verdict)) @for each in &sheet.tables { (table(each)) } }
 }
 
+/// Sets what stands between backquotes as code.
+fn prose(text: &str) -> Markup {
+    html! { @for (nth, piece) in text.split('`').enumerate() { @if nth % 2 == 1 { code { (piece) } } @else { (piece) } } }
+}
+
 pub fn verdict(Verdict { lines, warnings }: &Verdict) -> Markup {
     html! {
-        @if !lines.is_empty() { dl.verdict { @for (label, sentence) in lines { dt { (label) } dd { (sentence) } } } }
-        @for warning in warnings { p.warning { "Warning: " (warning) "." } }
+        @if !lines.is_empty() { dl.verdict { @for (label, sentence) in lines { dt { (label) } dd { (prose(sentence)) } } } }
+        @for warning in warnings { p.warning { "Warning: " (prose(warning)) "." } }
     }
 }
 

@@ -92,7 +92,7 @@ fn breakdown(statistics: &Statistics) -> Result<Markup> {
     });
     let x = Axis::linear("", spreads.iter().map(|spread| spread.greatest).fold(0.0, f64::max), axis::seconds)
         .sparser();
-    let y = Axis::slots("", ["compute", "comm.", "wait"].map(String::from).into(), 3).reversed();
+    let y = Axis::slots("", ["comp.", "comm.", "wait"].map(String::from).into(), 3).reversed();
     Frame { size: (384, 150), x, y }.patches(patches)
 }
 

@@ -184,7 +184,7 @@ fn in_words(runs: [&Report; 2], path: &[Pair]) -> Verdict {
         verdict.warnings.extend(verdict::warnings(run).into_iter().map(|text| format!("in {name}, {text}")));
     }
     if let Some((limit, _)) = Limit::of(runs[1]) {
-        verdict.add("would help B", limit.remedy().replace("that line", "its costliest line"));
+        verdict.add("would help B", format!("Its limit is {}. {}", limit.name(), limit.remedy()));
     }
     verdict
 }

@@ -148,7 +148,7 @@ pub fn critical_path(statistics: &Statistics, whole: f64, most: usize) -> Table 
         rows.extend((span > whole / 100.0).then(|| row(name, span, String::new())));
     }
     if path.excess_seconds > whole / 200.0 {
-        let note = format!("sampled: a share may be off by {}", percent(path.excess_seconds, whole));
+        let note = format!("(each share may be off by {})", percent(path.excess_seconds, whole));
         rows.push(vec![note, String::new(), String::new(), String::new()]);
     }
     Table::new(&[("critical path", Left), ("share", Right), ("time", Right), ("longest once", Left)], rows)

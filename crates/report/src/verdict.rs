@@ -144,12 +144,8 @@ impl Limit {
 
     pub fn remedy(self) -> &'static str {
         match self {
-            Limit::Computation => {
-                "Faster code at that line, or more ranks. A faster network would gain little."
-            }
-            Limit::Imbalance => {
-                "Share the work at that line more evenly. A faster network would gain little."
-            }
+            Limit::Computation => "Faster code there, or more ranks. A faster network would gain little.",
+            Limit::Imbalance => "Share that work more evenly. A faster network would gain little.",
             Limit::Serialisation => {
                 "Let ranks work at the same time: shorten chains of dependence, even out each step, or synchronise less."
             }

@@ -120,6 +120,16 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
     /// The same, for a rank whose clock has already moved on from `since`.
     #[cold]
     pub(crate) fn observe_cause_since(&mut self, since: Time, cause: &Cause, arrival: Time) {
+        if cause.time < since && since < arrival {
+            // The last turn of a spin, in which the rank was as idle as in the others.
+            let Cause { rank, time: departure, ref trail } = *cause;
+            let (recorder, subject) = self.observed();
+            return recorder.depended(
+                subject,
+                Dependency { from: rank.0, trail, departure, arrival, held_up: true },
+                1,
+            );
+        }
         let now = std::mem::replace(&mut self.thread_mut().clock, since);
         self.observe_cause(cause, arrival);
         self.thread_mut().clock = now;
