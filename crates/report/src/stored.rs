@@ -46,6 +46,7 @@ impl Stored {
     pub fn decode<T: DeserializeOwned>(&self, newest: u32, check: fn(&T) -> Result<()>) -> Result<T> {
         let name = self.path.display();
         match self.value.get("format").and_then(Value::as_u64) {
+            None if self.has("format") => bail!("{name} is damaged: its `format` is not a whole number"),
             None | Some(0) => bail!("{name} is not a report of Throng's: it has no `format` number"),
             Some(format) if format > newest.into() => bail!(
                 "{name} has format {format}, which is newer than this Throng's format {newest}: upgrade Throng"

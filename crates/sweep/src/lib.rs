@@ -6,7 +6,7 @@ mod execute;
 pub mod grid;
 mod plan;
 pub mod scaling;
-pub mod sheet;
+mod sheet;
 mod store;
 mod template;
 

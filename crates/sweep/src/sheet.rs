@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use throng_report::document::Report;
-use throng_report::table::{Align, Table};
 
 use crate::document::{FORMAT, Point, Sweep};
 use crate::scaling::{Gain, limit, warning_names};
@@ -47,27 +46,6 @@ pub fn csv(sweep: &Sweep) -> Result<Vec<u8>> {
         }
     }
     Ok(sheet.into_inner()?)
-}
-
-/// The main columns of a sweep's CSV, if the text is one.
-pub fn table(text: &str) -> Option<Table> {
-    const SHOWN: [&str; 7] =
-        ["ranks", "repeat", "status", "simulated_seconds", "speed_up", "efficiency", "critical_site"];
-    let mut reader = csv::Reader::from_reader(text.as_bytes());
-    let header = reader.headers().ok()?.clone();
-    let columns = SHOWN.map(|name| header.iter().position(|heading| heading == name));
-    let columns = columns.into_iter().collect::<Option<Vec<_>>>()?;
-    let row = |record: csv::StringRecord| {
-        let settings = header.iter().zip(&record).take(columns[1]).skip(columns[0] + 1);
-        let settings: Vec<_> = settings.map(|(name, value)| format!("{name}={value}")).collect();
-        [settings.join(" ")]
-            .into_iter()
-            .chain(columns.iter().map(|&column| record[column].to_owned()))
-            .collect()
-    };
-    let rows = reader.records().map(|record| record.map(row).ok()).collect::<Option<Vec<_>>>()?;
-    let headings: Vec<_> = ["settings"].into_iter().chain(SHOWN).map(|name| (name, Align::Left)).collect();
-    Some(Table::new(&headings, rows))
 }
 
 fn figures(point: &Point, gain: Option<Gain>) -> [String; AFTER_SETTINGS.len()] {

@@ -108,12 +108,8 @@ fn read_json(path: &Path, text: String) -> Result<Contents> {
 }
 
 fn read_text(path: &Path, text: &str) -> Result<Contents> {
-    if let Some(table) = throng_sweep::sheet::table(text) {
-        let title = "The rows of a sweep; its JSON file has the verdict and the charts".to_owned();
-        return Ok(Contents::Other(
-            "a sweep's CSV",
-            Sheet { title, verdict: Default::default(), tables: vec![table] },
-        ));
+    if let Some(rows) = sheets::sweep_rows(text) {
+        return Ok(Contents::Other("a sweep's CSV", rows.with_context(|| path.display().to_string())?));
     }
     let key = |line: &str| {
         line.split(['=', '.', ']']).next().unwrap_or_default().trim_matches([' ', '[']).to_owned()

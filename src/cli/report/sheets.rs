@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use serde_json::{Map, Value, json};
 use throng_machine::Description;
 use throng_models::name_and_parameters;
-use throng_models::predict::{Profile, event_types};
+use throng_models::predict::{Profile, event_types, sheet};
 use throng_pdes::Saved;
 use throng_report::machine::Machine;
 use throng_report::stored::Stored;
@@ -98,6 +98,54 @@ pub fn machine(description: &Description) -> Result<Sheet> {
     }));
     tables[0].rows.retain(|row| row[0] != "source");
     Ok(Sheet { title: "A machine file".to_owned(), verdict, tables })
+}
+
+/// The main columns of a sweep's CSV, which a spreadsheet may have saved again. None for other text.
+pub fn sweep_rows(text: &str) -> Option<Result<Sheet>> {
+    const COLUMNS: [&str; 7] =
+        ["ranks", "repeat", "status", "simulated_seconds", "speed_up", "efficiency", "critical_site"];
+    let csv = sheet::Sheet::find(text, |heading| COLUMNS.contains(&heading))?;
+    let position = |name| csv.headings.iter().position(|heading| heading == name);
+    let [Some(ranks), Some(repeat), status, Some(time), speed_up, efficiency, site] = COLUMNS.map(position)
+    else {
+        return None;
+    };
+    let mut rows = Vec::new();
+    let read = csv.each_row(|row| {
+        let text = |column: Option<usize>| column.and_then(|it| row.text(it)).unwrap_or_default().to_owned();
+        let figure = |column: Option<usize>, show: fn(f64) -> String| {
+            Ok::<_, anyhow::Error>(
+                column.map(|it| row.number(it)).transpose()?.flatten().map(show).unwrap_or_default(),
+            )
+        };
+        let varied =
+            (ranks + 1..repeat).map(|column| format!("{}={}", csv.headings[column], text(Some(column))));
+        rows.push(vec![
+            figure(Some(ranks), |ranks| count(ranks as u64))?,
+            varied.collect::<Vec<_>>().join(" "),
+            text(status),
+            figure(Some(time), seconds)?,
+            figure(speed_up, |gain| format!("{gain:.2}"))?,
+            figure(efficiency, |share| percent(share, 1.0))?,
+            text(site),
+        ]);
+        Ok(())
+    });
+    let columns = [
+        ("ranks", Right),
+        ("settings", Left),
+        ("status", Left),
+        ("simulated", Right),
+        ("speed-up", Right),
+        ("efficiency", Right),
+        ("most of the critical path", Left),
+    ];
+    let title = "The rows of a sweep; its JSON file has the verdict and the charts".to_owned();
+    Some(read.map(|()| Sheet {
+        title,
+        verdict: Verdict::default(),
+        tables: vec![Table::new(&columns, rows)],
+    }))
 }
 
 /// None for a trace of some other tool's.

@@ -6,7 +6,7 @@ mod partition;
 mod replay;
 mod results;
 mod scheme;
-mod sheet;
+pub mod sheet;
 mod stored;
 mod times;
 mod trace;

@@ -8,7 +8,7 @@ use throng_base::text::excerpt;
 const SEPARATORS: [u8; 5] = *b",;\t| ";
 const MOST_LINES_ABOVE_HEADER: usize = 100;
 
-pub(super) struct Sheet<'a> {
+pub struct Sheet<'a> {
     /// In lower case, with each run of other signs than letters and digits made one underscore.
     pub headings: Vec<String>,
     pub header_line: u64,
@@ -18,7 +18,7 @@ pub(super) struct Sheet<'a> {
     body: &'a str,
 }
 
-pub(super) struct Row<'a> {
+pub struct Row<'a> {
     pub line: u64,
     sheet: &'a Sheet<'a>,
     fields: Vec<&'a str>,
