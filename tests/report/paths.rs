@@ -18,7 +18,7 @@ fn every_kind_of_wait_leads_to_the_rank_that_caused_it() {
     let folder = tempdir().unwrap();
     let machine = folder.path().join("machine.toml");
     std::fs::write(&machine, "[network]\neager_limit = '16KiB'").unwrap();
-    let waits = "waitall testany testsome ssend send partition lock flag";
+    let waits = "waitall waitany waitsome testall testany testsome iprobe ibarrier isend ssend send partition lock flag";
     for (way, instances) in
         waits.split(' ').chain(["fetch", "swap"]).map(|way| (way, 1)).chain([("send", 2), ("lock", 2)])
     {

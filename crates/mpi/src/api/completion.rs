@@ -7,6 +7,7 @@ use throng_mpi_types::{
 
 use crate::cx::Cx;
 use crate::p2p::Blocked;
+use crate::p2p::causes::Polling;
 use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
 use crate::runtime::polling::{Poll, costs};
@@ -44,18 +45,20 @@ fn finish_many(
     positions: impl Iterator<Item = usize>,
     statuses: Ptr<Status>,
 ) -> MpiResult<()> {
-    let mut first_error = None;
+    let (mut first_error, mut polling) = (None, Polling::before(cx));
     for (nth, at) in positions.enumerate() {
         let (status, result) = match cx.active_request(handles.at(at)?)? {
             Some(slot) => cx.finish_handle(handles, at, slot)?,
             None => (Status::EMPTY, Ok(())),
         };
+        polling.resume(cx);
         let code = result.as_ref().map_or_else(MpiError::code, |()| ErrorCode::Success);
         statuses.offer_at(nth, Status { error: Some(code), ..status })?;
         if let Err(error) = result {
             first_error.get_or_insert(error);
         }
     }
+    polling.end(cx);
     first_error.map_or(Ok(()), |error| Err(MpiError::new(ErrorClass::InStatus, error)))
 }
 
@@ -129,17 +132,37 @@ fn any(
         found_none(cx, test, &active);
         return status.offer(Status::EMPTY).map(|()| true);
     }
-    settle(cx, test, &active);
+    let entered = settle(cx, test, &active);
     let Some(at) = first_done(cx, &active) else {
         found_none(cx, test, &active);
         return Ok(false);
     };
     index.set(Some(at as i32))?;
-    finish_one(cx, requests, at, status).map(|()| true)
+    finish_from(cx, entered, |cx| finish_one(cx, requests, at, status)).map(|()| true)
 }
 
-fn settle(cx: &mut Cx, test: Test, active: &Active) {
-    if test.is_none() { cx.wait_for_any(active) } else { cx.catch_up() }
+/// Gives the time at which a wait began.
+fn settle(cx: &mut Cx, test: Test, active: &Active) -> Option<Time> {
+    let entered = test.is_none().then(|| cx.now());
+    if test.is_none() {
+        cx.wait_for_any(active)
+    } else {
+        cx.catch_up()
+    }
+    entered
+}
+
+/// Finishing moves the clock over the wait again, as in `MPI_Wait`, and so tells the recorder what it was for.
+fn finish_from(
+    cx: &mut Cx,
+    entered: Option<Time>,
+    finish: impl FnOnce(&mut Cx) -> MpiResult<()>,
+) -> MpiResult<()> {
+    let woken = cx.now();
+    cx.thread_mut().clock = entered.unwrap_or(woken);
+    let finished = finish(cx);
+    cx.advance_to(woken);
+    finished
 }
 
 fn some(
@@ -156,7 +179,7 @@ fn some(
         found_none(cx, test, &active);
         return outcount.set(None);
     }
-    settle(cx, test, &active);
+    let entered = settle(cx, test, &active);
     if first_done(cx, &active).is_none() {
         found_none(cx, test, &active);
         return outcount.set(Some(0));
@@ -164,7 +187,7 @@ fn some(
     active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.poll_time()));
     outcount.set(Some(active.len() as i32))?;
     indices.set_all(active.iter().map(|(at, _)| *at as i32))?;
-    finish_many(cx, requests, active.iter().map(|(at, _)| *at), statuses)
+    finish_from(cx, entered, |cx| finish_many(cx, requests, active.iter().map(|(at, _)| *at), statuses))
 }
 
 pub fn waitany(

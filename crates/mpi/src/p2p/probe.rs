@@ -6,8 +6,9 @@ use throng_mpi_types::{CommId, MessageId, MpiResult, Status};
 use crate::cx::Cx;
 use crate::p2p::P2p;
 use crate::p2p::matching::MessageSlot;
-use crate::p2p::matching::Pattern;
+use crate::p2p::matching::{Envelope, Pattern};
 use crate::p2p::request::Receipt;
+use crate::sched::Cause;
 use crate::sched::rank::Wait;
 
 /// A message that a matched probe took out of the queue.
@@ -38,7 +39,11 @@ impl Cx {
         let found = self.probe_candidate(index, pattern);
         // A loop that has been parked takes its last failing turn after held receives have decided beyond it.
         let decided = self.rank().mpi.matcher.as_ref().map_or(Time::ZERO, |matcher| matcher.decided);
-        found.filter(|slot| self.messages[*slot].envelope.arrival.max(decided) <= self.poll_time())
+        let slot =
+            found.filter(|slot| self.messages[*slot].envelope.arrival.max(decided) <= self.poll_time())?;
+        let Envelope { from: rank, departure: time, trail, arrival, .. } = self.messages[slot].envelope;
+        self.observe_cause(&Cause { rank, time, trail }, arrival);
+        Some(slot)
     }
 }
 
