@@ -71,7 +71,7 @@ fn la_pdes() {
         ("--n-ent 1000 -j 2 --end-time", &["3", "10", "1000", "100000"]),
         (
             "--scenario agglomerative",
-            &["--n-ent 10 --s-ent 10", "--n-ent 100 --s-ent 100", "--n-ent 300 --s-ent 300"],
+            &["--n-ent 10 --s-ent 10", "--n-ent 30 --s-ent 30", "--n-ent 100 --s-ent 100"],
         ),
     ];
     println!("La-pdes, thousand events a second");
