@@ -100,7 +100,7 @@ impl Parameters for Options {
 
     /// Most of it is the packets and credits on their way, whose number Little's law gives.
     fn least_bytes(net: &Dragonfly, end: Time) -> f64 {
-        const BYTES_OF_AN_EVENT: f64 = 56.0;
+        const BYTES_OF_AN_EVENT: f64 = 64.0;
         let hop = |link| net.packet_time + net.latency(link);
         let beyond_the_router = match net.traffic {
             Traffic::NearestNeighbour => Time::ZERO,
