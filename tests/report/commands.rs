@@ -127,7 +127,12 @@ fn report_shows_every_file_of_throngs_and_names_any_other() {
     for sample in ["trace-1.json", "sweep-1.csv"] {
         fs::copy(repository(format!("tests/report/samples/{sample}")), folder.path().join(sample)).unwrap();
     }
+    for sample in ["phold-v1.report", "cells-v1.prediction"] {
+        fs::copy(repository(format!("tests/samples/{sample}")), folder.path().join(sample)).unwrap();
+    }
     for (file, phrase) in [
+        ("phold-v1.report", "A run of the model phold"),
+        ("cells-v1.prediction", "A 3-D torus"),
         ("model.json", "A run of the model phold"),
         ("prediction.json", "A 3-D torus"),
         ("profile", "An event profile of cells"),

@@ -98,6 +98,24 @@ fn a_thin_wrapper_is_named_by_its_caller() {
 }
 
 #[test]
+fn a_fortran_wrapper_is_too_but_a_small_main_program_is_none() {
+    let line = planted_line("wrapped.f90");
+    for level in ["-O0", "-O2"] {
+        let program = Build::new("tests/programs/report/wrapped.f90").flag(level).finish();
+        let outcome = program.run(2).with_report().succeed();
+        let found: Vec<_> = steps(outcome.report())[..2]
+            .iter()
+            .map(|step| (&step["line"], &step["via"][0]["line"]))
+            .collect();
+        assert_eq!(
+            found,
+            [(&json!(line), &json!(5)), (&json!(line + 2), &Value::Null)],
+            "{level}: {outcome}"
+        );
+    }
+}
+
+#[test]
 fn the_timeline_has_the_rank_that_is_blamed_and_names_its_calls() {
     for (ranks, slow) in [(1000, 617), (40_000, 31_111)] {
         let outcome = program("slow_rank.c").run(ranks).arg(slow.to_string()).with_report().succeed();

@@ -41,6 +41,7 @@ impl Machine<'_> {
         details.extend(sharing.map(|ranks| format!("{} a node", counted(ranks, "rank"))));
         details
             .extend(self.text("/network/contention").filter(|&it| it != "off").map(|_| "contention".into()));
+        details.extend(self.text("/memory/bandwidth").map(|rate| format!("{rate} of memory a node")));
         let processor = match self.cpu_scale() {
             0.0 => "measured computation free".to_owned(),
             1.0 => "this host's processor".to_owned(),
