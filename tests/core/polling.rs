@@ -56,6 +56,12 @@ fn a_wait_of_minutes_ends_on_time() {
 }
 
 #[test]
+fn fortran_loops_wait_as_cheaply() {
+    let outcome = Program::build("tests/programs/core/waits.f90").run(2).succeed();
+    assert_eq!(outcome.stdout, "40.000\n100.000 60.000\n");
+}
+
+#[test]
 fn a_finite_loop_costs_its_polls_and_is_no_deadlock() {
     for instances in [1, 2] {
         assert_eq!(progress("tasks", 2).instances(instances).succeed().stdout, "0.002700\n0.002700\n");
