@@ -23,7 +23,7 @@ fn a_crash_names_rank_cause_and_line_and_loses_no_output() {
     let (store, call) = (place_of("the bad store"), place_of("the bad call"));
     let crashes: [(&str, &[&str]); 10] = [
         ("segv", &["SIGSEGV", "0x10", "#0 store", &store, "#2 main"]),
-        ("thread", &["a thread of rank 2", &store]),
+        ("thread", &["SIGSEGV", &store]),
         ("null", &["SIGSEGV", &call]),
         ("divide", &["division by zero", "#0 fail"]),
         ("trap", &["SIGILL", "#0 fail"]),
@@ -81,6 +81,20 @@ fn a_rank_that_never_calls_mpi_can_be_interrupted() {
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.code(), Some(130));
     assert_eq!(String::from_utf8_lossy(&output.stdout).lines().count(), 4);
+}
+
+#[test]
+fn the_wall_limit_ends_a_rank_that_is_blocked_in_the_kernel() {
+    let outcome =
+        program("pthreads.c").run(2).arg("blocked").option("wall-limit", "300ms").with_report().finish();
+    assert!(outcome.expect_status(5).report().is_object());
+}
+
+#[test]
+fn isolated_ranks_end_as_others_do() {
+    ending("segv").option("isolate", "").finish().expect_status(4).expect_stderr(&["rank 2", "SIGSEGV"]);
+    ending("deadlock").option("isolate", "").finish().expect_status(3).expect_stderr(&["wait_for_nobody"]);
+    ending("exit").option("isolate", "").finish().expect_status(11);
 }
 
 #[test]

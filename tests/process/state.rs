@@ -2,7 +2,7 @@
 
 use throng_testkit::Program;
 
-use crate::{assert_repeats_mpich, build, program};
+use crate::{assert_holds, assert_repeats_mpich, build, program, under_ulimit};
 
 #[test]
 fn the_c_library_keeps_its_state_for_each_rank() {
@@ -77,14 +77,37 @@ fn every_clock_and_sleep_is_virtual() {
 }
 
 #[test]
-fn openmp_regions_run_between_mpi_calls() {
-    let threads = build("threads.c").flag("-fopenmp").finish();
-    let run = |count: &str| threads.run(2).env("OMP_NUM_THREADS", count).env("OMP_WAIT_POLICY", "passive");
-    assert_eq!(run("2").succeed().sorted_lines(), ["total 0 6", "total 1 18", "worker of 0", "worker of 1"]);
-    run("2")
-        .arg("inside")
-        .finish()
-        .expect_status(1)
-        .expect_stderr(&["waits in an MPI call", "OMP_NUM_THREADS=1"]);
-    assert_eq!(run("1").arg("inside").succeed().sorted_lines(), ["total 0 3", "total 1 6"]);
+fn the_environment_identity_and_settings_are_each_ranks_own() {
+    assert_holds(
+        || build("own_process.c"),
+        &["environment", "identity", "children", "settings", "buffers", "directory"],
+    );
+}
+
+#[test]
+fn file_locks_keep_ranks_apart() {
+    for program in [build("own_process.c").for_mpich().finish().run(4), program("own_process.c").run(30)] {
+        assert_eq!(program.arg("locks").succeed().stdout, "locks ok\n");
+    }
+}
+
+#[test]
+fn a_larger_ulimit_raises_the_stack() {
+    let run = || program("own_process.c").run(3).arg("deep");
+    under_ulimit("-s 8192", run()).expect_status(4).expect_stderr(&["stack overflow"]);
+    assert_eq!(under_ulimit("-s 65536", run()).expect_status(0).stdout, "deep ok\n");
+}
+
+#[test]
+fn untouched_stack_and_mpi_memory_are_free() {
+    assert_eq!(program("own_process.c").run(2000).arg("untouched").succeed().stdout, "untouched ok\n");
+}
+
+#[test]
+fn what_ranks_cannot_do_in_one_process_is_refused_and_works_in_isolation() {
+    let run = || program("own_process.c").run(5).arg("session");
+    run().finish().expect_status(1).expect_stderr(&["signal to another rank", "--isolate"]);
+    for instances in [1, 2] {
+        assert_eq!(run().instances(instances).option("isolate", "").succeed().stdout, "session ok\n");
+    }
 }

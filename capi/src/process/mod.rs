@@ -77,6 +77,7 @@ macro_rules! observe {
 }
 
 replace! {
+    children: system popen;
     exit: exit _exit _Exit quick_exit on_exit __cxa_atexit __cxa_at_quick_exit __cxa_finalize;
     directory: chdir fchdir;
     fortran: getentropy _gfortran_set_args _gfortran_set_options _gfortran_set_convert
@@ -90,6 +91,7 @@ replace! {
     streams: write writev close dup dup2 dup3 fclose freopen freopen64 setvbuf setbuf setbuffer setlinebuf
         _ZNSt8ios_base15sync_with_stdioEb;
     strtok: strtok;
+    threads: pthread_create;
     time: clock_gettime timespec_get gettimeofday time clock times getrusage
         sleep usleep nanosleep thrd_sleep clock_nanosleep select poll sched_yield;
     wide: fputwc putwc putwchar fputws wprintf fwprintf vwprintf vfwprintf
@@ -97,7 +99,6 @@ replace! {
 }
 
 observe! {
-    interpose::children::before_spawn: system popen;
     interpose::fortran::statement_begins: _gfortran_st_read _gfortran_st_write;
     interpose::fortran::statement_ends: _gfortran_st_read_done _gfortran_st_write_done;
     interpose::fortran::claim: _gfortran_st_open _gfortran_st_close

@@ -12,11 +12,21 @@ pub struct HugePages;
 
 #[inline(always)]
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
+    advise(block, size, libc::MADV_HUGEPAGE)
+}
+
+/// For a new block of which only a little may ever be touched.
+pub fn keep_sparse<T>(block: &[T]) {
+    advise(block.as_ptr().cast_mut().cast(), size_of_val(block), libc::MADV_NOHUGEPAGE);
+}
+
+#[inline(always)]
+fn advise(block: *mut u8, size: usize, advice: i32) -> *mut u8 {
     if size >= LARGE && !block.is_null() {
         // Whole pages, so that the block stays one mapping, which `realloc` can move without copying.
         let offset = block as usize % PAGE;
         // SAFETY: advice changes no contents.
-        unsafe { libc::madvise(block.wrapping_sub(offset).cast(), size + offset, libc::MADV_HUGEPAGE) };
+        unsafe { libc::madvise(block.wrapping_sub(offset).cast(), size + offset, advice) };
     }
     block
 }

@@ -4,6 +4,9 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+/// Set for a rank's children, to which the launcher's variables do not apply.
+pub const IN_RANK: &str = "SIMULATED_BY_THRONG";
+
 /// The options, for a program whose command line is not ours to write.
 pub const WORDS: &str = "THRONG_FORWARDED";
 /// Set for a program that becomes the ranks although it is not linked to MPI.

@@ -1,7 +1,7 @@
 //! What every layer shares: virtual time, units, exit statuses and file handling.
 
 mod address;
-mod allocator;
+pub mod allocator;
 pub mod cache;
 pub mod exit;
 pub mod files;

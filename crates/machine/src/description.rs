@@ -15,6 +15,16 @@ use crate::{Error, Memory, file, presets};
 /// The version of the machine file format.
 pub(crate) const FORMAT: u32 = 1;
 
+/// As many as a `cpu_set_t` holds.
+const MOST_THREADS: u32 = 1024;
+
+pub(crate) fn parse_threads(text: &str) -> Result<u32, String> {
+    match throng_base::units::parse_positive(text).map_err(|error| error.to_string())? {
+        threads @ ..=MOST_THREADS => Ok(threads),
+        _ => Err(format!("a rank can have at most {MOST_THREADS} cores")),
+    }
+}
+
 #[derive(Clone, Debug, Serialize)]
 pub struct Description {
     format: u32,
@@ -27,6 +37,9 @@ pub struct Description {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) nodes: Option<u32>,
     pub(crate) ranks_per_node: u32,
+    /// The cores that each rank has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) threads_per_rank: Option<u32>,
     pub(crate) placement: Placement,
     pub(crate) topology: Shape,
     pub(crate) network: Fabric,
@@ -51,6 +64,7 @@ impl Default for Description {
             source: String::new(),
             nodes: None,
             ranks_per_node: 1,
+            threads_per_rank: None,
             placement: Placement::Block,
             topology: Shape::Switch,
             network: Fabric::default(),
@@ -153,6 +167,14 @@ impl Layout {
             Layout::Block { ranks_per_node: 1 } => rank,
             Layout::Block { ranks_per_node } => rank / ranks_per_node,
             Layout::Cyclic { nodes } => rank % nodes,
+        }
+    }
+
+    /// A rank's position among those of its node, and how many of the run's `ranks` are there.
+    pub fn place_on_node(self, rank: u32, ranks: u32) -> (u32, u32) {
+        match self {
+            Layout::Block { ranks_per_node: each } => (rank % each, each.min(ranks - rank / each * each)),
+            Layout::Cyclic { nodes } => (rank / nodes, (ranks - rank % nodes).div_ceil(nodes)),
         }
     }
 }

@@ -3,7 +3,7 @@
 use throng_base::Time;
 
 use crate::collective::{Hop, Mode, Paths};
-use crate::description::Layout;
+use crate::description::{Layout, parse_threads};
 use crate::network::{Checked, Cluster, Flat};
 use crate::processor::Measuring;
 use crate::topology::Topology;
@@ -133,6 +133,21 @@ impl Machine {
     #[inline]
     pub fn node_of(&self, rank: u32) -> u32 {
         self.layout.node_of(rank)
+    }
+
+    /// A rank's position among those of its node, and how many of the run's `ranks` are there.
+    pub fn place_on_node(&self, rank: u32, ranks: u32) -> (u32, u32) {
+        self.layout.place_on_node(rank, ranks)
+    }
+
+    /// The cores that a rank has. A job that asks OpenMP for threads is taken to have a core for each.
+    pub fn threads_per_rank(&self) -> u32 {
+        let asked = || parse_threads(std::env::var("OMP_NUM_THREADS").ok()?.split(',').next()?.trim()).ok();
+        self.description.threads_per_rank.or_else(asked).unwrap_or(1)
+    }
+
+    pub fn measures_computation(&self) -> bool {
+        self.description.processor.scale > 0.0
     }
 
     /// The links between switches on the way from one rank to another.

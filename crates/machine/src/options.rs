@@ -6,7 +6,7 @@ use throng_base::Time;
 use throng_base::units::{self, Bandwidth};
 
 use crate::collective::{Mode, Rules};
-use crate::description::Plugin;
+use crate::description::{Plugin, parse_threads};
 use crate::names::parse_name;
 use crate::network::Contention;
 use crate::processor::{Clock, Noise};
@@ -40,6 +40,10 @@ pub struct MachineOptions {
     /// Ranks on each node [default: 1]
     #[arg(long, value_name = "N", value_parser = units::parse_positive)]
     ranks_per_node: Option<u32>,
+
+    /// Cores that each rank has, which OpenMP uses by default [default: OMP_NUM_THREADS, or 1]
+    #[arg(long, value_name = "N", value_parser = parse_threads)]
+    threads_per_rank: Option<u32>,
 
     /// Where messages queue behind each other: off, interface or links [default: off]
     #[arg(long, value_name = "WHERE", value_parser = parse_name::<Contention>)]
@@ -97,6 +101,7 @@ impl MachineOptions {
             machine.topology = shape;
         }
         replace(&mut machine.ranks_per_node, given.ranks_per_node);
+        replace(&mut machine.threads_per_rank, given.threads_per_rank.map(Some));
 
         let network = &mut machine.network;
         for segment in network.protocol.segments_mut() {

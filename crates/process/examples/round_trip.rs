@@ -48,6 +48,9 @@ fn main() {
     // SAFETY: `rank_main` ignores its arguments.
     let program = unsafe { Program::new(rank_main, Vec::new()) };
     let config = Config {
+        ranks: 2 * ranks,
+        threads_per_rank: 1,
+        measures_computation: false,
         count: 2 * ranks,
         first_rank: 0,
         rank_stride: 1,

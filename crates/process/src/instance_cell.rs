@@ -24,6 +24,15 @@ pub fn on_instance_thread() -> bool {
     OWNER.load(Relaxed) == thread_pointer()
 }
 
+/// A rank's threads are coroutines on the instance's thread, each with a thread pointer of its own.
+///
+/// # Safety
+/// The instance's thread calls this, and has just been given this pointer.
+#[inline(always)]
+pub unsafe fn follow_thread_pointer(pointer: usize) {
+    OWNER.store(pointer, Relaxed);
+}
+
 /// Lets each cell that is open now be opened again.
 ///
 /// # Safety

@@ -6,10 +6,11 @@ use std::ptr::null_mut;
 
 use crate::instance_cell::InstanceCell;
 use crate::interpose::time::HOOKS;
-use crate::interpose::{fortran, input};
+use crate::interpose::{environment, fortran, input, sanitizer};
 use crate::loader::elf::{Constructor, Destructor};
 use crate::loader::{Module, late};
 use crate::switch::{extras, ranks, running};
+use crate::threads::{self, ThreadId};
 use crate::{Error, Main, debugger, globals, system};
 
 /// Laid out for [`crate::switch::context::run_main`].
@@ -33,6 +34,7 @@ pub enum ExitHandler {
     ThreadLocal {
         function: unsafe extern "C" fn(*mut c_void),
         argument: *mut c_void,
+        thread: ThreadId,
     },
     OnExit {
         function: unsafe extern "C" fn(c_int, *mut c_void),
@@ -91,6 +93,10 @@ pub extern "C" fn begin() -> *const MainCall {
     if rank == 0 {
         input::connect();
     }
+    environment::complete_if_read_directly();
+    if sanitizer::is_present() {
+        sanitizer::use_stack(ranks::own_stack());
+    }
     debugger::rank_starts(rank);
     (HOOKS.get().starts)();
     CONSTRUCTORS.get().iter().for_each(|&constructor| construct(constructor));
@@ -102,11 +108,15 @@ pub extern "C" fn begin() -> *const MainCall {
 /// Everything after `main`, or `exit`.
 pub extern "C" fn exit(status: c_int) -> ! {
     if running::on_rank_thread() && extras::exist() {
-        run_handlers(status, |handler| matches!(handler, ExitHandler::ThreadLocal { .. }));
-        run_handlers(status, |handler| !matches!(handler, ExitHandler::Quick { .. }));
-        while let Some(number) = extras::with(|extras| extras.swapped.as_mut()?.late_modules.pop()) {
-            late::module(number).destruct();
-        }
+        let me = threads::current();
+        run_handlers(
+            status,
+            |handler| matches!(handler, ExitHandler::ThreadLocal { thread, .. } if *thread == me),
+        );
+        run_handlers(status, |handler| {
+            !matches!(handler, ExitHandler::Quick { .. } | ExitHandler::ThreadLocal { .. })
+        });
+        late::destruct_all();
     }
     // SAFETY: the program's own destructors, in the dynamic linker's order.
     DESTRUCTORS.get().iter().for_each(|destructor| unsafe { destructor() });
@@ -132,7 +142,7 @@ pub fn run_handlers(status: c_int, due: impl Fn(&ExitHandler) -> bool) {
         unsafe {
             match handler {
                 ExitHandler::Static { function, argument, .. }
-                | ExitHandler::ThreadLocal { function, argument } => function(argument),
+                | ExitHandler::ThreadLocal { function, argument, .. } => function(argument),
                 ExitHandler::OnExit { function, argument } => function(status, argument),
                 ExitHandler::Quick { function } => function(),
             }

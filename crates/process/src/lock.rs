@@ -27,14 +27,16 @@ impl<T> Lock<T> {
             if holder == thread {
                 return None;
             }
-            let pause = libc::timespec { tv_sec: 0, tv_nsec: 20_000 };
-            // SAFETY: `pause` is readable. The C library's function would be interposed.
-            unsafe { libc::syscall(libc::SYS_nanosleep, &raw const pause, 0) };
+            crate::system::sleep(20_000);
         }
         // SAFETY: this thread holds the lock.
         let result = work(unsafe { &mut *self.value.get() });
         self.holder.store(0, Release);
         Some(result)
+    }
+
+    pub fn is_held_here(&self) -> bool {
+        self.holder.load(Relaxed) == running::thread_pointer()
     }
 
     /// # Safety

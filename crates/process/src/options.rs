@@ -5,20 +5,26 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use throng_base::units;
 
-use crate::RankList;
+use crate::{RankList, system};
 
 const DEFAULT_STACK: u64 = 8 << 20;
+/// What stands for no limit.
+const UNLIMITED_STACK: u64 = 1 << 30;
 /// One `printf` takes about a quarter of this.
 const LEAST_STACK: u64 = 64 << 10;
 /// A rank's depth is kept in 32 bits, in words.
 const MOST_STACK: u64 = 16 << 30;
 
-#[derive(Args, Clone, Debug)]
+#[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Processes and their output")]
 pub struct ProcessOptions {
-    /// Each rank's stack limit
-    #[arg(long, value_name = "SIZE", default_value = "8MiB", value_parser = parse_stack)]
-    pub stack: u64,
+    /// Each rank's stack limit [default: 8MiB, or `ulimit -s` if that is more]
+    #[arg(long, value_name = "SIZE", value_parser = parse_stack)]
+    pub stack: Option<u64>,
+
+    /// Give each rank a process of its own, for programs that cannot share one
+    #[arg(long)]
+    pub isolate: bool,
 
     /// Keep the standard output of these ranks only, such as 0,4-7 [default: all]
     #[arg(long, value_name = "RANKS")]
@@ -47,16 +53,13 @@ pub enum Prefix {
     Time,
 }
 
-impl Default for ProcessOptions {
-    fn default() -> Self {
-        ProcessOptions {
-            stack: DEFAULT_STACK,
-            output_ranks: None,
-            output_prefix: Vec::new(),
-            output_dir: None,
-            debug_rank: None,
-            shared_library: Vec::new(),
-        }
+impl ProcessOptions {
+    pub(crate) fn stack_bytes(&self) -> u64 {
+        let limit = match system::limit(libc::RLIMIT_STACK).rlim_cur {
+            libc::RLIM_INFINITY => UNLIMITED_STACK,
+            bytes => bytes.min(MOST_STACK),
+        };
+        self.stack.unwrap_or(limit.min(system::mappable_bytes() as u64 / 16).max(DEFAULT_STACK))
     }
 }
 

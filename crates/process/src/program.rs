@@ -2,11 +2,13 @@
 
 use std::ffi::{OsString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
+use std::sync::OnceLock;
 
 use throng_base::Time;
 
 use crate::interpose::time::{ClockKind, TimeCall};
 use crate::switch::{ranks, running};
+use crate::threads::ThreadId;
 use crate::{
     Error, ProcessOptions, crash, debugger, globals, interpose, interrupt, lifecycle, loader, output,
 };
@@ -42,6 +44,12 @@ pub struct Hooks {
     /// The program's own code starts, and ends. Making and removing the process lie outside.
     pub starts: fn(),
     pub ends: fn(),
+    /// Ends the running thread's span at this place, or zero; runs the closure, which may run other threads; and
+    /// begins the next span.
+    pub between_spans: fn(usize, &mut dyn FnMut()),
+    /// Waits until this time, or until a thread's wait in an MPI call is over if that is no later; says whose, and when.
+    pub wait_for_calls: fn(Time) -> Option<(ThreadId, Time)>,
+    pub place_on_node: fn() -> PlaceOnNode,
 }
 
 impl Hooks {
@@ -52,10 +60,48 @@ impl Hooks {
         sleep: |_, _| (),
         starts: || (),
         ends: || (),
+        between_spans: |_, between| between(),
+        wait_for_calls: |_| None,
+        place_on_node: || PlaceOnNode { node: 0, local_rank: 0, local_ranks: 1 },
     };
 }
 
+/// Where the running rank is on the target.
+#[derive(Clone, Copy)]
+pub struct PlaceOnNode {
+    pub node: u32,
+    pub local_rank: u32,
+    pub local_ranks: u32,
+}
+
+/// What every rank may know of the run.
+#[derive(Clone, Copy)]
+pub(crate) struct World {
+    pub ranks: u32,
+    pub threads_per_rank: u32,
+    pub measures_computation: bool,
+    /// The instance has more than one rank.
+    pub shares_process: bool,
+}
+
+static WORLD: OnceLock<World> = OnceLock::new();
+
+pub(crate) fn world() -> World {
+    *WORLD.get().expect("the instance has started")
+}
+
+#[inline]
+pub(crate) fn hooks() -> Hooks {
+    interpose::time::HOOKS.get()
+}
+
 pub struct Config {
+    /// Ranks in the whole run.
+    pub ranks: u32,
+    /// The cores that each has on the target.
+    pub threads_per_rank: u32,
+    /// False where computation is free, and the run must repeat exactly.
+    pub measures_computation: bool,
     /// Ranks in this instance. Local index `i` is world rank `first_rank + i * rank_stride`.
     pub count: u32,
     pub first_rank: u32,
@@ -68,18 +114,29 @@ pub struct Config {
 
 /// Prepares the ranks, once. None runs until it is resumed, from this same thread.
 pub fn start(program: Program, config: Config) -> Result<(), Error> {
-    let Config { count, first_rank, rank_stride, arguments, options, hooks } = config;
+    let Config {
+        ranks,
+        threads_per_rank,
+        measures_computation,
+        count,
+        first_rank,
+        rank_stride,
+        arguments,
+        options,
+        hooks,
+    } = config;
+    WORLD.get_or_init(|| World { ranks, threads_per_rank, measures_computation, shares_process: count > 1 });
     running::set_up(first_rank, rank_stride);
     globals::with(|globals| globals.set_ranks(count));
     let executable_stack = loader::elf::loaded().iter().any(loader::elf::Object::wants_executable_stack);
-    ranks::set_up(count, options.stack, executable_stack)?;
+    ranks::set_up(count, options.stack_bytes(), executable_stack)?;
     hide_from_children();
+    crate::descriptors::set_up()?;
     // The C++ streams remember `stdout` when they are built, so it is replaced first.
     output::set_up(&options, count)?;
     lifecycle::set_main(program.main, &arguments)?;
     interpose::set_up(hooks);
     lifecycle::set_modules(&loader::privatise(&options.shared_library)?);
-    interpose::openmp::set_up(count);
     debugger::set_up(options.debug_rank);
     crash::set_up()?;
     crate::cutoff::set_up();

@@ -31,6 +31,17 @@ pub struct Tally {
 
 const IN_CALL: u64 = 1 << 63;
 
+impl Tally {
+    /// While one thread of the rank waits in a call, its others make theirs.
+    pub fn set_call_aside(&mut self) -> Option<u64> {
+        (self.open >= IN_CALL).then(|| std::mem::take(&mut self.open))
+    }
+
+    pub fn resume_call(&mut self, call: Option<u64>) {
+        self.open = call.unwrap_or(self.open);
+    }
+}
+
 /// A rank, and what it keeps for the recorder.
 pub struct Subject<'a> {
     pub rank: u32,

@@ -70,6 +70,10 @@ impl Launched {
     }
 
     fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Option<Launched> {
+        // A rank's children have a launcher's variables, but no launcher.
+        if variable(throng_base::handover::IN_RANK).is_some() {
+            return None;
+        }
         let signs = LAUNCHERS.iter().find(|signs| variable(signs.mark).is_some())?;
         let number = |name| variable(name)?.parse().ok();
         let (rank, size) = (number(signs.rank).unwrap_or(0), number(signs.size));

@@ -14,6 +14,7 @@ use throng_base::units::{
 };
 
 use crate::collective::Collectives;
+use crate::description::parse_threads;
 use crate::description::{FORMAT, Plugin};
 use crate::names::{name_of, parse_name};
 use crate::network::{Fabric, Protocol, Segment};
@@ -68,6 +69,7 @@ fn machine(mut top: Section) -> Parsed<Description> {
     let nodes_line = top.line_of("nodes").unwrap_or(1);
     machine.nodes = top.get("nodes", parse_positive)?;
     top.set("ranks_per_node", &mut machine.ranks_per_node, parse_positive)?;
+    top.set("threads_per_rank", &mut machine.threads_per_rank, |text| parse_threads(text).map(Some))?;
     top.set("placement", &mut machine.placement, parse_name)?;
     if let Some(node) = top.take("topology")? {
         machine.topology = topology(node)?;

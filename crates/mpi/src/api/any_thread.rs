@@ -5,7 +5,7 @@
 use throng_mpi_types::{MpiResult, Ptr, ThreadLevel};
 
 use crate::p2p::Phase;
-use crate::runtime::any_thread::{phase, thread_level};
+use crate::runtime::any_thread::{is_initial_thread, phase, thread_level};
 
 pub fn initialized<C>(_: &mut C, flag: Ptr<bool>) -> MpiResult<()> {
     flag.set(phase() != Phase::Fresh)
@@ -20,5 +20,5 @@ pub fn query_thread<C>(_: &mut C, provided: Ptr<ThreadLevel>) -> MpiResult<()> {
 }
 
 pub fn is_thread_main<C>(_: &mut C, flag: Ptr<bool>) -> MpiResult<()> {
-    flag.set(throng_process::on_rank_thread())
+    flag.set(throng_process::on_rank_thread() && is_initial_thread())
 }

@@ -29,7 +29,7 @@ pub fn init_thread(
     required: ThreadLevel,
     provided: Ptr<ThreadLevel>,
 ) -> MpiResult<()> {
-    let level = required.min(ThreadLevel::Funneled);
+    let level = required;
     initialize(cx, level);
     provided.offer(level)
 }

@@ -7,8 +7,8 @@ use crate::cx::Cx;
 use crate::objects::info::Info;
 
 /// Names the simulated node, so that ranks with one name are those that share memory.
-pub fn get_processor_name(cx: &mut Cx, name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
-    resultlen.set(name.set(&format!("node{}", cx.machine.node_of(cx.world_rank().0)))? as i32)
+pub fn get_processor_name(_: &mut Cx, name: Text, resultlen: Ptr<i32>) -> MpiResult<()> {
+    resultlen.set(name.set(&throng_process::host_name())? as i32)
 }
 
 /// A rank is bound to its node, and the machine has no smaller parts.

@@ -105,6 +105,12 @@ fn begin_receive(
     let (pattern, buffer) =
         (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
     let Some(pattern) = pattern else { return status.offer(Status::FROM_NULL).map(|()| None) };
+    // Taking a message at once could move the clock past what another thread has yet to do.
+    if throng_process::threads::others_may_run() {
+        let request = cx.start_receive(comm, Some(pattern), buffer);
+        cx.mark(request);
+        return Ok(Some((request, cx.block_on_marked())));
+    }
     let index = cx.current;
     let held = cx.must_hold(index, pattern);
     let message = if held { cx.take_certain_message(pattern) } else { cx.take_named_message(index, pattern) };

@@ -14,7 +14,12 @@ use crate::p2p::buffered::Holder;
 pub(super) const WORLD: &str = "mpi://WORLD";
 pub(super) const ALONE: &str = "mpi://SELF";
 const PROCESS_SETS: [&str; 2] = [WORLD, ALONE];
-const SINGLE: &str = "MPI_THREAD_SINGLE";
+const LEVELS: [(ThreadLevel, &str); 4] = [
+    (ThreadLevel::Single, "MPI_THREAD_SINGLE"),
+    (ThreadLevel::Funneled, "MPI_THREAD_FUNNELED"),
+    (ThreadLevel::Serialized, "MPI_THREAD_SERIALIZED"),
+    (ThreadLevel::Multiple, "MPI_THREAD_MULTIPLE"),
+];
 
 fn process_set(cx: &mut Cx, session: SessionId, name: Text) -> MpiResult<Group> {
     cx.objects.session(session)?;
@@ -32,8 +37,9 @@ pub fn session_init(
     session: Ptr<SessionId>,
 ) -> MpiResult<()> {
     cx.objects.check_errhandler(errhandler, Some(ErrorTarget::Session(SessionId::Null)))?;
-    let single = cx.objects.hints(info)?.get("thread_level") == Some(SINGLE);
-    let thread_level = if single { ThreadLevel::Single } else { ThreadLevel::Funneled };
+    let hints = cx.objects.hints(info)?;
+    let asked = LEVELS.into_iter().find(|(_, name)| hints.get("thread_level") == Some(name));
+    let thread_level = asked.map_or(ThreadLevel::Multiple, |(level, _)| level);
     session.set(SessionId::Null)?;
     session.set(cx.objects.open_session(Session { errhandler, thread_level })?)
 }
@@ -45,8 +51,8 @@ pub fn session_finalize(cx: &mut Cx, session: Ptr<SessionId>) -> MpiResult<()> {
 }
 
 pub fn session_get_info(cx: &mut Cx, session: SessionId, info_used: Ptr<InfoId>) -> MpiResult<()> {
-    let single = cx.objects.session(session)?.thread_level == ThreadLevel::Single;
-    let level = if single { SINGLE } else { "MPI_THREAD_FUNNELED" };
+    let provided = cx.objects.session(session)?.thread_level;
+    let (_, level) = LEVELS.into_iter().find(|(level, _)| *level == provided).expect("every level is listed");
     info_used.set(cx.objects.new_info(Info::from_iter([("thread_level", level), MEMORY_KINDS]))?)
 }
 

@@ -20,7 +20,7 @@ fn position(tool: &Tool, session: Address) -> Result<usize, ToolError> {
 
 pub fn t_init_thread(cx: &mut Cx, required: ThreadLevel, provided: Ptr<ThreadLevel>) -> MpiResult<ErrorCode> {
     cx.objects.start_tool();
-    provided.offer(required.min(ThreadLevel::Funneled)).map(|()| ErrorCode::Success)
+    provided.offer(required).map(|()| ErrorCode::Success)
 }
 
 pub fn t_finalize(cx: &mut Cx) -> MpiResult<ErrorCode> {

@@ -13,6 +13,7 @@ use super::{Contribution, Delivery, Flow, Participation, Places, Plan, Reduction
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::p2p::Blocked;
+use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::Work;
 use crate::sched::rank::Wait;
@@ -60,7 +61,7 @@ impl Cx {
     ) -> MpiResult<()> {
         self.respect_budget();
         let Some(pending) = self.plan_and_join(comm, plan)? else { return Ok(()) };
-        let blocked = self.block_in_collective(pending.collective);
+        let blocked = self.block_in_collective(&pending);
         self.suspend_if(blocked);
         self.leave_collective(&pending)
     }
@@ -97,13 +98,9 @@ impl Cx {
         match self.join(participation, call, plan) {
             Joined::Passing(done) => self.completed_request(comm, Work::Report(Status::of_bytes(0)), done),
             Joined::Inside(pending) => {
-                let Pending { collective: slot, member, entry, .. } = pending;
+                let (slot, member, entry) = (pending.collective, pending.member, pending.entry);
                 let request = self.new_request(comm, Work::Collective(Box::new(pending)));
-                if self.collectives.open[slot].complete {
-                    self.complete_member(slot, MemberRequest { request, member, entry });
-                } else {
-                    self.collectives.open[slot].requests.push(MemberRequest { request, member, entry });
-                }
+                self.complete_on_leaving(slot, MemberRequest { request, member, entry });
                 request
             }
         }
@@ -273,14 +270,42 @@ impl Sim {
         );
         rank.thread.clock
     }
+}
 
+impl Cx {
     #[inline(never)]
-    pub(super) fn block_in_collective(&mut self, slot: u32) -> Blocked {
-        let collective = &mut self.collectives.open[slot];
+    pub(super) fn block_in_collective(&mut self, pending: &Pending) -> Blocked {
+        if throng_process::threads::others_may_run() {
+            self.wait_in_collective_among_threads(pending);
+            return Blocked::No;
+        }
+        let rank = self.current;
+        let collective = &mut self.collectives.open[pending.collective];
         if collective.complete {
             return Blocked::No;
         }
-        collective.blocked.push(self.p2p.current);
+        collective.blocked.push(rank);
         self.block(Wait::Collective)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn wait_in_collective_among_threads(&mut self, pending: &Pending) {
+        let request = self.new_request(CommId::World, Work::Report(Status::EMPTY));
+        self.complete_on_leaving(
+            pending.collective,
+            MemberRequest { request, member: pending.member, entry: pending.entry },
+        );
+        self.wait_among_threads(Question::AllDone([request].into_iter().collect()));
+        self.requests.remove(request);
+    }
+
+    /// Has the request completed at the time when the member leaves.
+    fn complete_on_leaving(&mut self, slot: u32, member: MemberRequest) {
+        if self.collectives.open[slot].complete {
+            self.complete_member(slot, member);
+        } else {
+            self.collectives.open[slot].requests.push(member);
+        }
     }
 }

@@ -174,7 +174,7 @@ impl Cx {
         compute: impl FnOnce(&mut Sim, &Rows) -> T,
     ) -> Rc<T> {
         let pending = self.join_to_agree(participation, cost, mine);
-        let blocked = self.block_in_collective(pending.collective);
+        let blocked = self.block_in_collective(&pending);
         self.suspend_if(blocked);
         let agreed = self.once(pending.collective, 0, |cx, rows| compute(cx, rows));
         self.step_out(&pending);

@@ -55,7 +55,7 @@ impl Cx {
         self.follow(&participation, &schedule, sizes)?;
         let Joined::Inside(mut pending) = joined else { return Ok(()) };
         pending.is_timed = true;
-        let blocked = self.block_in_collective(pending.collective);
+        let blocked = self.block_in_collective(&pending);
         self.suspend_if(blocked);
         self.leave_collective(&pending)
     }

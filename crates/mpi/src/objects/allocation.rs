@@ -26,6 +26,7 @@ impl Allocation {
         let units = bytes.max(1).div_ceil(UNIT) + alignment / UNIT - 1;
         let mut storage = bytemuck::allocation::try_zeroed_vec::<u128>(units)
             .map_err(|()| mpi_error!(NoMem, "cannot allocate {bytes} bytes"))?;
+        throng_base::allocator::keep_sparse(&storage);
         let start = Address(storage.as_mut_ptr().expose_provenance().next_multiple_of(alignment));
         Ok(Allocation { _storage: storage, start })
     }

@@ -11,6 +11,8 @@ use crate::sched::rank::{State, Wait};
 pub enum Blocked {
     No,
     Yes,
+    /// Only the running thread has to wait, for the marked requests.
+    AmongThreads,
 }
 
 impl P2p {
@@ -37,8 +39,10 @@ impl P2p {
 impl Cx {
     #[inline(always)]
     pub(crate) fn suspend_if(&mut self, blocked: Blocked) {
-        if blocked == Blocked::Yes {
-            self.suspend();
+        match blocked {
+            Blocked::No => {}
+            Blocked::Yes => self.suspend(),
+            Blocked::AmongThreads => self.wait_for_marked_among_threads(),
         }
     }
 

@@ -12,6 +12,7 @@ pub mod probe;
 pub mod request;
 pub mod route;
 pub mod service;
+mod threads;
 pub mod transfer;
 
 use std::ops::{Deref, DerefMut};
@@ -44,6 +45,7 @@ pub struct P2p {
     attached: buffered::Attachments,
     channels: Channels,
     causes: Causes,
+    thread_waits: threads::ThreadWaits,
 }
 
 impl P2p {
@@ -56,6 +58,7 @@ impl P2p {
             probed: Table::default(),
             attached: buffered::Attachments::default(),
             channels: Channels::default(),
+            thread_waits: Default::default(),
         }
     }
 }

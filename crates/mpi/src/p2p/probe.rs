@@ -2,9 +2,11 @@
 
 use throng_base::Time;
 use throng_mpi_types::{CommId, MessageId, MpiResult, Status};
+use throng_process::threads;
 
 use crate::cx::Cx;
 use crate::p2p::P2p;
+use crate::p2p::interests::Question;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{Envelope, Pattern};
 use crate::p2p::request::Receipt;
@@ -20,6 +22,14 @@ pub struct Probed {
 impl Cx {
     /// Waits for the message that a receive would take, and gives its slot.
     pub(crate) fn probe(&mut self, pattern: Pattern) -> MessageSlot {
+        // Another thread may take the message first.
+        while threads::others_may_run() {
+            self.wait_among_threads(Question::Message(pattern));
+            let index = self.current;
+            if self.probe_time(index, pattern) <= threads::clock() {
+                break;
+            }
+        }
         self.rank_mut().mpi.matcher_mut().probe = pattern;
         let before = self.now();
         self.wait_in_time_order(Wait::Probe);

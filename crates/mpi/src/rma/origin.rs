@@ -1,6 +1,7 @@
 //! Issuing orders, and waiting for their answers.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use throng_base::Time;
 use throng_mpi_types::{CommId, ErrorTarget, MpiError, MpiResult, Status, WinId, mpi_error};
 use throng_process::Memory;
@@ -51,6 +52,8 @@ pub struct Outcome {
 pub struct Ticket {
     win: WinId,
     target: u32,
+    /// How many orders the rank had issued in the window before this one.
+    serial: u64,
     outcome: Outcome,
 }
 
@@ -81,6 +84,8 @@ struct Waiter {
     /// `None` for all.
     target: Option<u32>,
     completion: Completion,
+    /// Orders from this one on are other threads', issued while it waits.
+    issued: u64,
     unanswered: u32,
 }
 
@@ -93,7 +98,9 @@ pub struct Origin {
     pub active: bool,
     /// The word fetched since then, if that is all.
     pub fetched: Option<RemoteWord>,
-    waiter: Option<Waiter>,
+    issued: u64,
+    /// One for each thread that is completing orders.
+    waiters: SmallVec<[Waiter; 1]>,
     /// The first refusal that the program has not heard of.
     failure: Option<MpiError>,
 }
@@ -182,7 +189,8 @@ impl Sim {
         let arrival = self.service_arrival(from, to, bytes, now);
 
         let origin = &mut self.window(win)?.origin;
-        origin.active = true;
+        let serial = origin.issued;
+        (origin.active, origin.issued) = (true, serial + 1);
         let traffic = origin.traffic.entry(target).or_default();
         traffic.tallies[Completion::Remote as usize].unanswered += 1;
         traffic.tallies[Completion::Local as usize].unanswered += u32::from(outcome.result.is_some());
@@ -191,7 +199,7 @@ impl Sim {
 
         let (cause, causes) = (self.own_cause(), &mut self.window(win)?.causes);
         let provenance = cause.map(|cause| Provenance::of((&action, target, bytes), cause, time, causes));
-        let ticket = self.rma.unanswered.insert(Ticket { win, target, outcome });
+        let ticket = self.rma.unanswered.insert(Ticket { win, target, serial, outcome });
         let mut payload = encode(
             &Order { context, ticket, action, provenance: provenance.unwrap_or_default() },
             bytes as usize,
@@ -209,7 +217,7 @@ impl Sim {
 
     pub(crate) fn serve_rma_answer(&mut self, message: &ServiceMessage) {
         let (Answer { ticket, refusal, cause }, data) = decode(&message.payload);
-        let Ticket { win, target, outcome } = self.rma.unanswered.remove(ticket);
+        let Ticket { win, target, serial, outcome } = self.rma.unanswered.remove(ticket);
         if let Some(result) = outcome.result.as_ref().filter(|_| self.thread().state != State::Done) {
             result.unpack(Memory::of(self.current.0), data);
         }
@@ -228,12 +236,14 @@ impl Sim {
             let tally = &mut traffic.tallies[completion as usize];
             *tally = Tally { unanswered: tally.unanswered - 1, latest_answer: message.time };
         }
-        let satisfied = origin.waiter.take_if(|waiter| {
-            waiter.unanswered -=
-                u32::from(counts(waiter.completion) && waiter.target.is_none_or(|one| one == target));
-            waiter.unanswered == 0
+        let mut satisfied = SmallVec::<[RequestSlot; 2]>::from_iter(outcome.request);
+        origin.waiters.retain(|waiter| {
+            let is_awaited = serial < waiter.issued && waiter.target.is_none_or(|one| one == target);
+            waiter.unanswered -= u32::from(is_awaited && counts(waiter.completion));
+            satisfied.extend((waiter.unanswered == 0).then_some(waiter.request));
+            waiter.unanswered > 0
         });
-        for request in outcome.request.into_iter().chain(satisfied.map(|waiter| waiter.request)) {
+        for request in satisfied {
             self.complete_request(request, message.time);
         }
     }
@@ -251,7 +261,8 @@ impl Cx {
         let (entered, mut waited) = (self.now(), Ok(()));
         if unanswered > 0 {
             let request = self.rma_request(win, target);
-            self.window(win)?.origin.waiter = Some(Waiter { request, target, completion, unanswered });
+            let origin = &mut self.window(win)?.origin;
+            origin.waiters.push(Waiter { request, target, completion, issued: origin.issued, unanswered });
             waited = self.wait(request).map(drop);
         }
         self.advance_to(latest_answer);
@@ -266,6 +277,8 @@ impl Cx {
         origin.active = false;
         match (completion, target) {
             (Completion::Local, _) => {}
+            // Other threads have issued more meanwhile.
+            _ if origin.tally(target, completion).unanswered > 0 => {}
             (Completion::Remote, Some(target)) => _ = origin.traffic.remove(&target),
             (Completion::Remote, None) => origin.traffic = FxHashMap::default(),
         }

@@ -46,8 +46,16 @@ fn position<T: PartialEq>(all: &[T], value: T) -> u8 {
 
 pub fn publish(phase: Phase, level: ThreadLevel) {
     let [published_phase, published_level] = of_running_rank().expect("a rank is running");
+    if phase == Phase::Initialized {
+        throng_process::threads::note_initial_thread();
+    }
     published_phase.store(position(&PHASES, phase), Relaxed);
     published_level.store(position(&LEVELS, level), Relaxed);
+}
+
+/// Whether the running thread is the one that initialised MPI.
+pub fn is_initial_thread() -> bool {
+    throng_process::threads::is_initial_thread()
 }
 
 /// Between two ranks' turns, a thread is told of a rank in the middle of its life.

@@ -2,7 +2,7 @@
 
 use throng_base::Time;
 use throng_mpi_types::Call;
-use throng_process::{ClockKind, Hooks, TimeCall};
+use throng_process::{ClockKind, Hooks, TimeCall, threads};
 
 use super::polling::costs;
 use crate::cx::Cx;
@@ -12,6 +12,10 @@ impl Cx {
     pub fn charge(&mut self, modelled: Time) {
         let span = self.span_of(modelled);
         self.respect_turn();
+        if threads::active() {
+            self.model_in_thread(span);
+            return self.rest(Time::ZERO);
+        }
         self.rest(span);
     }
 
@@ -81,7 +85,13 @@ pub(crate) fn hooks() -> Hooks {
         ends: || {
             if let Some(mut cx) = Cx::of_running_rank().filter(|cx| cx.thread().call.is_none()) {
                 cx.end_span(throng_meter::Site::ELSEWHERE);
+                if threads::active() {
+                    cx.catch_up_with(threads::clock());
+                }
             }
         },
+        between_spans: super::threads::between_spans,
+        wait_for_calls: super::threads::wait_for_calls,
+        place_on_node: super::threads::place_on_node,
     }
 }

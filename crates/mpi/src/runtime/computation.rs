@@ -2,7 +2,7 @@
 
 use throng_base::Time;
 use throng_meter::{Site, Span};
-use throng_process::sharing;
+use throng_process::{sharing, threads};
 
 use crate::cx::Cx;
 use crate::sim::Sim;
@@ -62,6 +62,9 @@ impl Sim {
             .settle(reading, || sched.machine.memory_share(sched.world_rank().0, sched.share.ranks));
         if work > Time::ZERO {
             let span = self.span_of(work);
+            if threads::active() {
+                return threads::charge(span);
+            }
             self.thread_mut().clock += span;
             self.observe_computation(span);
         }

@@ -9,6 +9,7 @@ use crate::p2p::matching::{ANY, Pattern};
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Work};
 use crate::runtime::polling::is_spin;
+use crate::runtime::threads::is_wait_of_threads;
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
@@ -88,6 +89,10 @@ impl Sim {
         if wanted.len() > REQUESTS {
             let more = wanted.drain(REQUESTS..).count();
             wanted.push(format!("{more} more"));
+        }
+        if rank.thread.call.is_some_and(is_wait_of_threads) {
+            wanted.insert(0, "each other".into());
+            return format!("has threads that wait for {} (at {})", wanted.join(", or "), rank.thread.clock);
         }
         let wanted =
             if wanted.is_empty() { "something that never comes".into() } else { wanted.join(", and ") };

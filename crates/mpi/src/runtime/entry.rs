@@ -3,6 +3,7 @@
 use throng_base::{Time, exit};
 use throng_meter::Site;
 use throng_mpi_types::{Call, ErrorCode, ErrorTarget, MpiError, MpiResult};
+use throng_process::threads;
 
 use crate::cx::Cx;
 use crate::p2p::Phase;
@@ -45,6 +46,9 @@ fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
         return (cx, NESTED);
     }
     cx.end_span(Site::new(site, call.id));
+    if threads::active() {
+        cx.thread_begins_call();
+    }
     cx.observe_entry(call, site);
     let rank = cx.rank_mut();
     rank.thread.call = Some(call);
@@ -68,7 +72,7 @@ impl Cx {
                 self.leave_with_care();
             }
             self.thread_mut().call = None;
-            self.start_span();
+            if threads::active() { self.thread_ends_call() } else { self.start_span() }
         }
     }
 
@@ -135,7 +139,7 @@ fn outside_a_rank(call: &Call) -> Cx {
         return unsafe { Cx::unusable() };
     } else {
         format!(
-            "{}{}: called from a thread other than the rank's main thread; Throng provides MPI_THREAD_FUNNELED",
+            "{}{}: called from a thread of a library that all ranks share, or from a rank's child process",
             any_thread::running_rank().map(|rank| format!("rank {rank}: ")).unwrap_or_default(),
             call.name
         )

@@ -45,6 +45,12 @@ pub fn run(program: Program) -> i32 {
         }
     };
     let ranks = options.np.unwrap_or(exchange.instances());
+    if options.process.isolate {
+        exchange = match super::isolate::one_instance_each(exchange, ranks) {
+            Ok(exchange) => exchange,
+            Err(status) => return status,
+        };
+    }
     let share = match throng_base::handover::program_ranks() {
         counts if counts.len() == exchange.instances() as usize => {
             Share::of_programs(&counts, exchange.instance())
@@ -115,6 +121,9 @@ fn prepare(
     fits(0)?;
     let (count, first_rank, rank_stride) = (share.count, share.first, share.stride);
     let config = Config {
+        ranks: share.ranks,
+        threads_per_rank: machine.threads_per_rank(),
+        measures_computation: machine.measures_computation(),
         count,
         first_rank,
         rank_stride,

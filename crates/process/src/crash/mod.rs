@@ -16,14 +16,14 @@ use frames::Frames;
 pub use symbols::{Place, inlined_calls, locate};
 use throng_base::{exit, units};
 
-use crate::instance_cell;
 use crate::lock::Lock;
 use crate::switch::{context, ranks, running};
 use crate::{Error, memory, output, system};
+use crate::{instance_cell, threads};
 
 /// A stack pointer further than this below its stack is corrupt, not overflowed.
 const LARGEST_FRAME: usize = 1 << 42;
-const SIGNALS: [c_int; 5] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGABRT];
+pub const SIGNALS: [c_int; 5] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGABRT];
 const SIGNAL_STACK: usize = 1 << 20;
 /// A crash inside `malloc` can leave it locked or broken, and then no full report will come.
 const PATIENCE_SECONDS: u32 = 20;
@@ -41,14 +41,20 @@ impl fmt::Display for Crash {
     }
 }
 
+/// Whose stack was too small, and its size.
+#[derive(Clone, Copy)]
+enum Overflow {
+    Main(usize),
+    Thread(usize),
+}
+
 #[derive(Clone, Copy)]
 struct Fault {
     signal: c_int,
     /// Positive if the processor raised the signal.
     code: c_int,
     address: usize,
-    /// The stack's size, if it was too small.
-    overflowed: Option<usize>,
+    overflowed: Option<Overflow>,
     rank: Option<u32>,
     /// The suspended rank whose buffer was being copied.
     buffer_of: Option<u32>,
@@ -77,8 +83,33 @@ pub fn set_up() -> Result<(), Error> {
     // SAFETY: the mapping is never used for anything else.
     unsafe { libc::sigaltstack(&raw const stack, std::ptr::null_mut()) };
     // The handler does not return, so it must not leave its signal blocked.
-    SIGNALS.iter().for_each(|&signal| system::handle_signal(signal, libc::SA_NODEFER, on_signal));
+    SIGNALS
+        .iter()
+        .for_each(|&signal| system::handle_signal(signal, libc::SA_NODEFER | libc::SA_ONSTACK, on_signal));
     Ok(())
+}
+
+/// A rank's handler may call MPI, which it can do only on its own stack. An overflow then goes unreported.
+pub fn handle_on_own_stack(signal: c_int) {
+    system::handle_signal(signal, libc::SA_NODEFER, on_signal);
+}
+
+/// Does to the running rank what a signal does by default.
+pub fn kill_rank(signal: c_int) {
+    if [libc::SIGSTOP, libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU, libc::SIGTRAP].contains(&signal) {
+        // SAFETY: no memory is involved. These are for a debugger, which can only stop the whole instance.
+        unsafe { libc::raise(if signal == libc::SIGTRAP { signal } else { libc::SIGSTOP }) };
+        return;
+    }
+    let rank = running::current().map(running::world_rank);
+    let fault = Fault { signal, code: 0, address: 0, overflowed: None, rank, buffer_of: None, in_rank: true };
+    FAULT.with(|slot| *slot = Some(fault));
+    FRAMES.with(Frames::walk);
+    // SAFETY: the rank is running under `context::enter`, and does not continue.
+    unsafe {
+        instance_cell::forget_borrows();
+        context::abandon()
+    }
 }
 
 /// Lets the signal do what it would without Throng.
@@ -98,6 +129,13 @@ extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut
     if running::in_child_process() {
         return take_default_action(signal);
     }
+    // `abort` goes on after a handler, and would end the whole instance.
+    if HANDLER.load(SeqCst) == 0
+        && threads::signals::run_handler(signal, info, context)
+        && signal != libc::SIGABRT
+    {
+        return;
+    }
     match HANDLER.compare_exchange(0, running::thread_pointer(), SeqCst, SeqCst) {
         Ok(_) => {
             // SAFETY: the kernel passes both.
@@ -108,7 +146,7 @@ extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut
             }
             let fault = Fault::new(info, context);
             FAULT.with(|slot| *slot = Some(fault));
-            system::handle_signal(libc::SIGALRM, 0, report_and_exit);
+            system::handle_signal(libc::SIGALRM, libc::SA_ONSTACK, report_and_exit);
             // SAFETY: no memory is involved.
             unsafe { libc::alarm(PATIENCE_SECONDS) };
             WALKING.store(true, SeqCst);
@@ -132,7 +170,7 @@ extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut
     }
     running::leave();
     report_briefly();
-    let _ = system::write_all(libc::STDERR_FILENO, format!("{}\n", recorded_frames()).as_bytes());
+    let _ = system::write_all(system::standard_error(), format!("{}\n", recorded_frames()).as_bytes());
     system::exit_now(exit::CRASH);
 }
 
@@ -151,7 +189,7 @@ fn report_briefly() {
         (Some(rank), false) => writeln!(line, "throng: a thread of rank {rank} crashed: {fault}"),
         (None, _) => writeln!(line, "throng: crashed between ranks: {fault}"),
     };
-    let _ = system::write_all(libc::STDERR_FILENO, &line.get_ref()[..line.position() as usize]);
+    let _ = system::write_all(system::standard_error(), &line.get_ref()[..line.position() as usize]);
 }
 
 /// The crash that just ended a rank.
@@ -188,15 +226,18 @@ impl Fault {
         let address = if info.si_code > 0 { unsafe { info.si_addr() as usize } } else { 0 };
         let stack_pointer = context.uc_mcontext.gregs[libc::REG_RSP as usize] as usize;
         let in_rank = running::on_rank_thread();
-        let overflowed = in_rank.then(ranks::guard_and_size).and_then(|(guard, size)| {
-            let below_stack = (guard.end.saturating_sub(LARGEST_FRAME)..guard.end).contains(&stack_pointer);
-            (info.si_signo == libc::SIGSEGV && (guard.contains(&address) || below_stack)).then_some(size)
-        });
+        let of_thread = in_rank.then(|| threads::overflowed_stack(stack_pointer, address)).flatten();
+        let overflowed =
+            (in_rank && of_thread.is_none()).then(ranks::guard_and_size).and_then(|(guard, size)| {
+                let below_stack =
+                    (guard.end.saturating_sub(LARGEST_FRAME)..guard.end).contains(&stack_pointer);
+                (info.si_signo == libc::SIGSEGV && (guard.contains(&address) || below_stack)).then_some(size)
+            });
         Fault {
             signal: info.si_signo,
             code: info.si_code,
             address,
-            overflowed,
+            overflowed: overflowed.map(Overflow::Main).or(of_thread.flatten().map(Overflow::Thread)),
             rank: running::current().map(running::world_rank),
             buffer_of: memory::visited().map(running::world_rank),
             in_rank,
@@ -206,7 +247,14 @@ impl Fault {
 
 impl fmt::Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        if let Some(size) = self.overflowed {
+        if let Some(Overflow::Thread(size)) = self.overflowed {
+            return write!(
+                out,
+                "stack overflow in a thread: its stack is {} KiB; raise OMP_STACKSIZE or `ulimit -s`",
+                size >> 10
+            );
+        }
+        if let Some(Overflow::Main(size)) = self.overflowed {
             let size = units::exact_size(size as u64);
             return write!(
                 out,
@@ -222,7 +270,12 @@ impl fmt::Display for Fault {
             (libc::SIGFPE, 4) => "floating-point overflow (SIGFPE)",
             (libc::SIGFPE, 7) => "invalid floating-point operation (SIGFPE)",
             (libc::SIGFPE, _) => "arithmetic exception (SIGFPE)",
-            _ => "aborted (SIGABRT)",
+            (libc::SIGABRT, _) => "aborted (SIGABRT)",
+            (signal, _) => {
+                // SAFETY: the text is terminated, and used at once.
+                let meaning = unsafe { std::ffi::CStr::from_ptr(libc::strsignal(signal)) }.to_string_lossy();
+                return write!(out, "killed by signal {signal} ({meaning}), for which it has no handler");
+            }
         })?;
         if matches!(self.signal, libc::SIGSEGV | libc::SIGBUS) && (1..libc::SI_KERNEL).contains(&self.code) {
             write!(out, " at address {:#x}", self.address)?;

@@ -2,6 +2,8 @@
 
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::NextSymbol;
 use crate::instance_cell::InstanceCell;
@@ -14,7 +16,10 @@ static TAKEN: InstanceCell<Option<(Main, Simulate)>> = InstanceCell::new(None);
 
 /// Must run before the constructors of any other library.
 pub extern "C" fn before_constructors() {
-    loader::withhold_constructors();
+    static HAS_RUN: AtomicBool = AtomicBool::new(false);
+    if !HAS_RUN.swap(true, Relaxed) {
+        loader::withhold_constructors();
+    }
 }
 
 /// `__libc_start_main`, with `simulate` in the place of `main`.

@@ -19,7 +19,7 @@ pub(super) fn set_up() {
     catch_internal_exit();
 }
 
-/// `err` and `error` call the C library's `exit` directly, and so do a rank's other threads.
+/// `err` and `error` call the C library's `exit` directly, and so may a shared library's threads.
 fn catch_internal_exit() {
     unsafe extern "C" fn on_real_exit(status: c_int, _: *mut c_void) {
         if in_child_process() {
@@ -69,7 +69,7 @@ interpose! {
     }
 
     fn __cxa_thread_atexit_impl(function: Handler, argument: *mut c_void, module: *mut c_void) -> c_int, if is_for_rank(module) => {
-        register(ExitHandler::ThreadLocal { function, argument })
+        register(ExitHandler::ThreadLocal { function, argument, thread: crate::threads::current() })
     }
 
     fn __cxa_at_quick_exit(function: unsafe extern "C" fn(), module: *mut c_void) -> c_int, if is_for_rank(module) => {

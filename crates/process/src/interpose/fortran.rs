@@ -38,7 +38,7 @@ static COMMON: InstanceCell<Option<Changes>> = InstanceCell::new(None);
 static SETTINGS: InstanceCell<Vec<(usize, usize, usize)>> = InstanceCell::new(Vec::new());
 static OPTIONS: InstanceCell<[c_int; 16]> = InstanceCell::new([0; 16]);
 
-// A rank's OpenMP threads set these too.
+// A shared library's threads may set these too.
 static CLAIMED: AtomicBool = AtomicBool::new(false);
 static OPEN_STATEMENTS: AtomicU32 = AtomicU32::new(0);
 static SEEDS_DRAWN: AtomicU32 = AtomicU32::new(0);
@@ -187,7 +187,7 @@ unsafe extern "C" fn entropy_for(into: *mut u8, len: usize, caller: usize) -> c_
     static NEXT: NextSymbol = NextSymbol::new("getentropy\0");
     // SAFETY: the caller passes room for `len` bytes.
     unsafe {
-        if !(on_rank_thread() && contains(caller)) {
+        if !(on_rank_thread() && crate::loader::is_in_fortran_runtime(caller)) {
             return std::mem::transmute::<usize, extern "C" fn(*mut u8, usize) -> c_int>(NEXT.address())(
                 into, len,
             );

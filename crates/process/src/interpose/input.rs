@@ -1,14 +1,15 @@
-//! Standard input, which is rank 0's. The other ranks are at its end.
+//! Standard input, which is rank 0's. The other ranks are at its end, unless they send it elsewhere.
 //!
-//! The `FILE` behind `stdin` is swapped with the globals. It starts on /dev/null, and rank 0 changes its own.
+//! The `FILE` behind `stdin` is swapped with the globals. It starts on /dev/null, and a rank changes its own.
 
-use std::ffi::{c_char, c_int, c_void};
-use std::os::fd::IntoRawFd;
+use std::ffi::{c_int, c_void};
 
-use super::streams;
+use super::binding::Notice;
+use super::{polling, streams};
+use crate::descriptors::standard;
 use crate::instance_cell::InstanceCell;
 use crate::switch::running::{self, on_rank_thread};
-use crate::{Error, system};
+use crate::{output, threads};
 
 /// glibc's `FILE`, whose layout is part of its ABI.
 #[repr(C)]
@@ -23,58 +24,108 @@ unsafe extern "C" {
     fn __fpurge(stream: *mut File);
 }
 
-/// The stream, if it is private, and the descriptor of /dev/null.
-static PRIVATE: InstanceCell<Option<(*mut File, c_int)>> = InstanceCell::new(None);
+/// The stream, if it is private.
+static PRIVATE: InstanceCell<Option<*mut File>> = InstanceCell::new(None);
+
+/// Without what the C library's headers add to a name.
+fn plain(name: &str) -> &str {
+    let name = ["__isoc99_", "__isoc23_", "__", "_IO_"]
+        .iter()
+        .find_map(|prefix| name.strip_prefix(prefix))
+        .unwrap_or(name);
+    name.trim_end_matches("_chk").trim_end_matches("_unlocked")
+}
+
+const READERS_OF_STDIN: [&str; 7] = ["scanf", "vscanf", "wscanf", "vwscanf", "getchar", "getwchar", "gets"];
+const READERS_OF_STREAMS: [&str; 14] = [
+    "fscanf", "vfscanf", "fwscanf", "vfwscanf", "getc", "fgetc", "getwc", "fgetwc", "fgets", "fgetws",
+    "fread", "getline", "getdelim", "uflow",
+];
 
 pub(crate) fn reads_standard_input(symbol: &[u8]) -> bool {
-    let plain = [&b"__isoc99_"[..], b"__isoc23_"]
-        .iter()
-        .find_map(|prefix| symbol.strip_prefix(*prefix))
-        .unwrap_or(symbol);
-    [&b"stdin"[..], b"scanf", b"vscanf", b"getchar", b"getchar_unlocked", b"gets", b"__gets_chk", b"_ZSt3cin"]
-        .contains(&plain)
+    let streams = ["stdin", "_ZSt3cin", "_ZSt4wcin", "_ZNSt3__13cinE"];
+    str::from_utf8(symbol)
+        .is_ok_and(|name| streams.contains(&name) || READERS_OF_STDIN.contains(&plain(name)))
 }
 
-/// Returns the address of the stream, to be made private.
-pub(crate) fn set_up() -> Result<usize, Error> {
-    let nothing = std::fs::File::open("/dev/null").map_err(Error::system("open /dev/null"))?.into_raw_fd();
+/// Returns the address of the stream, to be made private, the first time.
+pub(crate) fn set_up() -> Option<usize> {
     // SAFETY: nothing has read from the stream yet.
-    unsafe {
-        (*stdin).fd = nothing;
-        PRIVATE.set(Some((stdin, nothing)));
-        Ok(stdin as usize)
-    }
+    PRIVATE.get().is_none().then(|| unsafe {
+        (*stdin).fd = standard::nothing();
+        PRIVATE.set(Some(stdin));
+        stdin as usize
+    })
 }
 
-/// Gives the running rank the real standard input.
+fn is_first_rank() -> bool {
+    running::world_rank(running::index()) == 0
+}
+
+/// Has the running rank's stream read descriptor 0.
 pub(crate) fn connect() {
-    replace(Some(libc::STDIN_FILENO));
+    // SAFETY: the running rank's own copy of the stream.
+    PRIVATE.get().into_iter().for_each(|stream| unsafe { (*stream).fd = libc::STDIN_FILENO });
 }
 
 pub(super) fn is_private(stream: *mut libc::FILE) -> bool {
-    on_rank_thread() && PRIVATE.get().is_some_and(|(private, _)| private == stream.cast())
+    on_rank_thread() && PRIVATE.get() == Some(stream.cast())
 }
 
-/// `freopen` and `fclose` would take the stream out of the C library's list, which all ranks share.
-pub(super) fn replace(fd: Option<c_int>) {
-    let Some((stream, nothing)) = PRIVATE.get() else { return };
-    // SAFETY: the running rank's own copy of the stream, and a descriptor that only it has.
-    unsafe {
+pub(super) fn forget_what_was_read() {
+    // SAFETY: the running rank's own copy of the stream.
+    PRIVATE.get().into_iter().for_each(|stream| unsafe {
         __fpurge(stream);
         libc::clearerr(stream.cast());
-        let previous = std::mem::replace(&mut (*stream).fd, fd.unwrap_or(nothing));
-        if previous != nothing && previous != libc::STDIN_FILENO {
-            streams::close::real(previous);
-        }
+    });
+}
+
+/// Whether this is the instance's standard input, and the running rank may not have it.
+pub(super) fn is_at_end(fd: c_int) -> bool {
+    fd == libc::STDIN_FILENO && !standard::is_replaced(fd) && !is_first_rank()
+}
+
+/// The rank is about to use a descriptor in a way that Throng will not see.
+pub(super) fn before_use(fd: c_int) {
+    if is_at_end(fd) {
+        streams::redirect(fd, streams::copy_of(standard::nothing()).unwrap_or(-1), None);
     }
 }
 
-pub(super) unsafe fn reopen(path: *const c_char) -> std::io::Result<()> {
-    // SAFETY: the caller passes a terminated path.
-    system::checked(unsafe { libc::open(path, libc::O_RDONLY) }).map(|fd| replace(Some(fd)))
+/// Whoever answers must have seen the question.
+fn before_reading() {
+    if on_rank_thread() && is_first_rank() {
+        connect();
+        output::show_prompt();
+    }
+}
+
+pub(super) fn notice(name: &str) -> Option<Notice> {
+    extern "C" fn from_stdin(_: &mut [usize; 4]) {
+        before_reading();
+    }
+    extern "C" fn from_any_stream(arguments: &mut [usize; 4]) {
+        // SAFETY: reads the pointer, as any C program does.
+        if arguments.contains(&(unsafe { stdin } as usize)) {
+            before_reading();
+        }
+    }
+    match plain(name) {
+        name if READERS_OF_STDIN.contains(&name) => Some(from_stdin),
+        name if READERS_OF_STREAMS.contains(&name) => Some(from_any_stream),
+        _ => None,
+    }
 }
 
 interpose! {
-    fn read(fd: c_int, into: *mut c_void, len: usize) -> isize,
-        if fd == libc::STDIN_FILENO && on_rank_thread() && running::world_rank(running::index()) != 0 => { 0 }
+    fn read(fd: c_int, into: *mut c_void, len: usize) -> isize, if (fd == libc::STDIN_FILENO || threads::active()) && on_rank_thread() => {
+        if is_at_end(fd) {
+            return 0;
+        }
+        if fd == libc::STDIN_FILENO {
+            before_reading();
+        }
+        polling::until_readable(fd);
+        read::real(fd, into, len)
+    }
 }

@@ -35,5 +35,14 @@ extern "C" fn choose(name: *const c_char, caller: usize) -> usize {
 }
 
 pub extern "C" fn __gmon_start__() {
+    // Only one library is initialised first, and up to glibc 2.33 that is libpthread.
+    super::entry::before_constructors();
     late::library_starts();
+}
+
+rebind! {
+    fn dlclose(handle: *mut c_void) -> c_int, if on_rank_thread() => {
+        late::close(handle);
+        dlclose::real(handle)
+    }
 }

@@ -1,10 +1,23 @@
 //! The definition of a symbol that Throng's own hides.
 
 use std::arch::naked_asm;
+use std::ffi::CStr;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::sharing::off_the_clock;
+use crate::switch::running::on_rank_thread;
 use crate::system;
+
+/// Before glibc 2.36 the next definition of these is an old one, with other types.
+const VERSIONS: [(&str, &CStr); 6] = [
+    ("pthread_cond_", c"GLIBC_2.3.2"),
+    ("timer_", c"GLIBC_2.3.3"),
+    ("sched_", c"GLIBC_2.3.4"),
+    ("pthread_getaffinity_np", c"GLIBC_2.3.4"),
+    ("pthread_setaffinity_np", c"GLIBC_2.3.4"),
+    ("posix_spawn", c"GLIBC_2.15"),
+];
 
 pub struct NextSymbol {
     name: &'static str,
@@ -21,9 +34,10 @@ impl NextSymbol {
     #[inline]
     pub(crate) fn find(&self) -> Option<usize> {
         if self.address.load(Relaxed) == 0 {
-            // SAFETY: the name is terminated.
-            self.address
-                .store(unsafe { libc::dlsym(libc::RTLD_NEXT, self.name.as_ptr().cast()) } as usize, Relaxed);
+            self.address.store(
+                if on_rank_thread() { off_the_clock(|| self.look_up()) } else { self.look_up() },
+                Relaxed,
+            );
         }
         Some(self.address.load(Relaxed)).filter(|&address| address != 0)
     }
@@ -33,15 +47,29 @@ impl NextSymbol {
         self.find().unwrap_or_else(|| self.find_in_late_runtime())
     }
 
-    /// A library from `dlopen` may have brought libgfortran with it, out of `RTLD_NEXT`'s sight.
+    fn name(&self) -> &CStr {
+        CStr::from_bytes_until_nul(self.name.as_bytes()).expect("`new` checked the end")
+    }
+
     #[cold]
-    fn find_in_late_runtime(&self) -> usize {
+    fn look_up(&self) -> usize {
+        let (name, errno) = (self.name().as_ptr(), system::errno());
+        let version = VERSIONS.iter().find(|(start, _)| self.name.starts_with(start));
         // SAFETY: the names are terminated.
         let address = unsafe {
-            let runtime =
-                super::libraries::real(c"libgfortran.so.5".as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
-            if runtime.is_null() { 0 } else { libc::dlsym(runtime, self.name.as_ptr().cast()) as usize }
+            let newest = version.map(|(_, version)| libc::dlvsym(libc::RTLD_NEXT, name, version.as_ptr()));
+            newest.filter(|address| !address.is_null()).unwrap_or_else(|| libc::dlsym(libc::RTLD_NEXT, name))
         };
+        system::set_errno(errno);
+        address as usize
+    }
+
+    /// A library from `dlopen` may have brought a runtime with it, out of `RTLD_NEXT`'s sight. A sanitizer's
+    /// comes before Throng.
+    #[cold]
+    fn find_in_late_runtime(&self) -> usize {
+        let earlier = || system::symbol(self.name()).filter(|_| self.name.starts_with("__asan_"));
+        let address = earlier().or_else(|| crate::loader::runtime_definition(self.name())).unwrap_or(0);
         if address == 0 {
             system::die(format_args!(
                 "the program calls {}, but is not linked to the shared library that has it; \

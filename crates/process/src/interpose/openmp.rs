@@ -1,84 +1,66 @@
-//! Ranks take turns with one pool of OpenMP threads, so none may be switched out of a parallel region.
+//! OpenMP. The runtime is a library like any other, private to each rank, and its threads are the rank's.
+//!
+//! It deals out work with atomic instructions, which Throng does not see. So each call into it, and the end of each
+//! task, first lets earlier threads catch up; otherwise the first thread to run would take all the work.
 
-use std::ffi::c_int;
+use std::arch::naked_asm;
 
-use crate::instance_cell::InstanceCell;
-use crate::switch::{extras, running};
-use crate::{loader, system};
+use super::binding::Notice;
+use crate::loader::stubs;
+use crate::threads;
 
-#[derive(Clone, Copy)]
-struct Runtime {
-    in_parallel: extern "C" fn() -> c_int,
-    get_threads: extern "C" fn() -> c_int,
-    set_threads: extern "C" fn(c_int),
-    default_threads: c_int,
-}
-
-static RUNTIME: InstanceCell<Option<Runtime>> = InstanceCell::new(None);
-static STARTS_THREADS: InstanceCell<bool> = InstanceCell::new(false);
-
-pub fn set_up(ranks: u32) {
-    if ranks > 1 {
-        STARTS_THREADS.set(loader::imports(|name| {
-            name == b"pthread_create" || name.starts_with(b"_ZNSt6thread15_M_start")
-        }));
-        RUNTIME.set(find().inspect(|_| extras::always_look()));
+pub(super) fn notice(name: &str) -> Option<Notice> {
+    let is_lock = name.starts_with("omp_")
+        && name.contains("_lock")
+        && !name.contains("init")
+        && !name.contains("destroy");
+    match name {
+        "GOMP_task" | "GOMP_taskloop" | "GOMP_taskloop_ull" => Some(before_task),
+        _ if name.starts_with("GOMP_parallel") && !name.ends_with("_end") => Some(before_region),
+        _ if name.starts_with("GOMP_") || name.starts_with("__kmpc_") || is_lock => Some(before_call),
+        _ => None,
     }
 }
 
-fn find() -> Option<Runtime> {
-    loader::imports(|name| name.starts_with(b"GOMP_parallel") || name == b"__kmpc_fork_call").then_some(())?;
-    let addresses = [
-        system::symbol(c"omp_in_parallel")?,
-        system::symbol(c"omp_get_max_threads")?,
-        system::symbol(c"omp_set_num_threads")?,
-    ];
-    type Functions = [extern "C" fn() -> c_int; 2];
-    // SAFETY: the OpenMP standard gives the functions these types.
-    let ([in_parallel, get_threads], set_threads) = unsafe {
-        (
-            std::mem::transmute::<[usize; 2], Functions>([addresses[0], addresses[1]]),
-            std::mem::transmute::<usize, extern "C" fn(c_int)>(addresses[2]),
-        )
-    };
-    Some(Runtime { in_parallel, get_threads, set_threads, default_threads: get_threads() })
+extern "C" fn keep_order() {
+    if threads::is_scheduled() {
+        threads::keep_order();
+    }
 }
 
-fn in_parallel() -> bool {
-    RUNTIME.get().is_some_and(|runtime| (runtime.in_parallel)() != 0)
+extern "C" fn before_call(arguments: &mut [usize; 4]) {
+    if threads::is_scheduled() {
+        // SAFETY: a notice gets its arguments from a stub.
+        threads::note_place(unsafe { stubs::caller(arguments) });
+        threads::keep_order();
+    }
 }
 
-/// False while other threads may be using the running rank's globals. It should then suspend only if it must.
-pub fn may_switch() -> bool {
-    !STARTS_THREADS.get() && !in_parallel()
+extern "C" fn before_region(arguments: &mut [usize; 4]) {
+    before_call(arguments);
+    if threads::is_scheduled() {
+        threads::with(|threads| threads.region = arguments[0]);
+    }
 }
 
-/// What a rank gave to `omp_set_num_threads`.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Threads(Option<c_int>);
-
-impl Threads {
-    pub fn enter(self) {
-        if let (Some(threads), Some(runtime)) = (self.0, RUNTIME.get()) {
-            (runtime.set_threads)(threads);
-        }
+extern "C" fn before_task([function, ..]: &mut [usize; 4]) {
+    if threads::is_scheduled() {
+        threads::keep_order();
+        *function = stubs::carrying(0, *function, run_task);
     }
+}
 
-    pub fn leave() -> Threads {
-        if in_parallel() {
-            system::die(format_args!(
-                "rank {} waits in an MPI call inside an OpenMP parallel region, where its other threads \
-                 would see another rank's globals; run with OMP_NUM_THREADS=1",
-                running::world_rank(running::index())
-            ));
-        }
-        Threads::reset()
-    }
-
-    /// Restores the default, and returns what was there.
-    pub fn reset() -> Threads {
-        let Some(runtime) = RUNTIME.get() else { return Threads(None) };
-        let chosen = Some((runtime.get_threads)()).filter(|&threads| threads != runtime.default_threads);
-        Threads(chosen.inspect(|_| (runtime.set_threads)(runtime.default_threads)))
-    }
+#[unsafe(naked)]
+unsafe extern "C" fn run_task() {
+    naked_asm!(
+        ".cfi_startproc",
+        "push rax",
+        ".cfi_adjust_cfa_offset 8",
+        "call r11",
+        "pop rax",
+        ".cfi_adjust_cfa_offset -8",
+        "jmp {}",
+        ".cfi_endproc",
+        sym keep_order,
+    )
 }

@@ -7,10 +7,11 @@ use libc::{clockid_t, timespec, timeval};
 use throng_base::Time;
 use throng_loops::{Output, Reading, Source};
 
-use super::or_minus_one;
+use super::{deadlines, or_minus_one, polling};
 use crate::Hooks;
 use crate::instance_cell::InstanceCell;
 use crate::switch::running::on_rank_thread;
+use crate::threads;
 
 /// What the monotonic clock reads at the start. Some programs take zero for "not set".
 const UPTIME: Duration = Duration::from_secs(1000);
@@ -35,7 +36,7 @@ fn span(time: Time) -> Duration {
 }
 
 /// What a clock reads at virtual time zero; `None` for one that stays real.
-fn origin(clock: clockid_t) -> Option<Duration> {
+pub(super) fn origin(clock: clockid_t) -> Option<Duration> {
     use libc::*;
     match clock {
         _ if !on_rank_thread() => None,
@@ -114,11 +115,11 @@ fn pass(span: Duration, call: TimeCall) -> c_int {
     0
 }
 
-fn to_timeval(span: Duration) -> timeval {
+pub(super) fn to_timeval(span: Duration) -> timeval {
     timeval { tv_sec: span.as_secs() as _, tv_usec: span.subsec_micros().into() }
 }
 
-fn from_timespec(time: timespec) -> Option<Duration> {
+pub(super) fn from_timespec(time: timespec) -> Option<Duration> {
     let nanos = u32::try_from(time.tv_nsec).ok().filter(|&nanos| nanos < 1_000_000_000)?;
     Some(Duration::new(time.tv_sec.try_into().ok()?, nanos))
 }
@@ -176,24 +177,39 @@ interpose! {
     }
 
     fn sleep(seconds: c_uint) -> c_uint, if on_rank_thread() => {
+        if threads::active() {
+            return deadlines::sleep_seconds(seconds);
+        }
         pass(Duration::from_secs(seconds.into()), TimeCall::of(sleep as _, 1)) as c_uint
     }
 
     fn usleep(micros: c_uint) -> c_int, if on_rank_thread() => {
+        if threads::active() {
+            return deadlines::sleep_for(&deadlines::to_timespec(Duration::from_micros(micros.into())), std::ptr::null_mut());
+        }
         pass(Duration::from_micros(micros.into()), TimeCall::of(usleep as _, 1))
     }
 
     fn nanosleep(span: *const timespec, left: *mut timespec) -> c_int, if on_rank_thread() && !span.is_null() => {
+        if threads::active() {
+            return deadlines::sleep_for(&*span, left);
+        }
         let pass = |span| pass(span, TimeCall::of(nanosleep as _, 1).reading_timespec());
         or_minus_one(from_timespec(*span).map(pass).ok_or(std::io::Error::from_raw_os_error(libc::EINVAL)))
     }
 
     fn thrd_sleep(span: *const timespec, left: *mut timespec) -> c_int, if on_rank_thread() && !span.is_null() => {
+        if threads::active() {
+            return deadlines::sleep_for(&*span, left);
+        }
         from_timespec(*span).map_or(-2, |span| pass(span, TimeCall::of(thrd_sleep as _, 1).reading_timespec()))
     }
 
     fn clock_nanosleep(clock: clockid_t, flags: c_int, time: *const timespec, left: *mut timespec) -> c_int,
         if origin(clock).is_some() && !time.is_null() => {
+        if threads::active() {
+            return deadlines::sleep(clock, flags, &*time, left);
+        }
         let (from, call) = match flags & libc::TIMER_ABSTIME {
             0 => (Duration::ZERO, TimeCall::of(clock_nanosleep as _, 3).reading_timespec()),
             _ => (read(clock, TimeCall::OPAQUE), TimeCall::OPAQUE),
@@ -203,16 +219,25 @@ interpose! {
 
     // With no descriptors to wait for, these two are ways to sleep.
     fn select(count: c_int, reading: usize, writing: usize, failing: usize, span: *mut timeval) -> c_int,
-        if on_rank_thread() && count == 0 && !span.is_null() && (*span).tv_sec >= 0 && (*span).tv_usec >= 0 => {
+        if polling::is_virtual() || (on_rank_thread() && count == 0 && !span.is_null() && (*span).tv_sec >= 0 && (*span).tv_usec >= 0) => {
+        if polling::is_virtual() {
+            return polling::select(count, [reading, writing, failing], span);
+        }
         let timeval { tv_sec, tv_usec } = span.replace(to_timeval(Duration::ZERO));
         pass(Duration::from_secs(tv_sec as u64) + Duration::from_micros(tv_usec as u64), TimeCall::OPAQUE)
     }
 
-    fn poll(wanted: usize, count: c_long, millis: c_int) -> c_int, if on_rank_thread() && count == 0 && millis > 0 => {
+    fn poll(wanted: usize, count: c_long, millis: c_int) -> c_int, if polling::is_virtual() || (on_rank_thread() && count == 0 && millis > 0) => {
+        if polling::is_virtual() {
+            return polling::poll(wanted, count, polling::millis(millis));
+        }
         pass(Duration::from_millis(millis as u64), TimeCall::of(poll as _, 3))
     }
 
-    fn sched_yield() -> c_int, if on_rank_thread() && super::openmp::may_switch() => {
+    fn sched_yield() -> c_int, if on_rank_thread() => {
+        if threads::active() {
+            return deadlines::give_way();
+        }
         pass(Duration::ZERO, TimeCall::of(sched_yield as _, 0))
     }
 }

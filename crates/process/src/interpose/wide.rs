@@ -1,6 +1,5 @@
 //! Wide-character output. The C library cannot do it on the streams that stand for `stdout` and `stderr`.
 
-use std::arch::naked_asm;
 use std::ffi::{c_char, c_int, c_void};
 
 use libc::{FILE, wchar_t};
@@ -81,33 +80,6 @@ pub unsafe extern "C" fn __vfwprintf_chk(
 ) -> c_int {
     // SAFETY: the caller's promise is the same.
     unsafe { vfwprintf(file, format, arguments) }
-}
-
-/// Rust cannot define a variadic function. This builds the `va_list` that the x86-64 ABI describes, after
-/// `$named` parameters, and passes it to `$target` in the next register.
-macro_rules! variadic {
-    ($($name:ident($named:literal, $register:literal) => $target:ident;)*) => {$(
-        #[unsafe(naked)]
-        pub unsafe extern "C" fn $name() {
-            naked_asm!(
-                "sub rsp, 200",
-                "mov [rsp + 8], rsi; mov [rsp + 16], rdx; mov [rsp + 24], rcx",
-                "mov [rsp + 32], r8; mov [rsp + 40], r9",
-                ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
-                "movaps [rsp + 48 + 16 * \\n], xmm\\n",
-                ".endr",
-                "mov dword ptr [rsp + 176], {used}",
-                "mov dword ptr [rsp + 180], 48",
-                "lea rax, [rsp + 208]; mov [rsp + 184], rax; mov [rsp + 192], rsp",
-                concat!("lea ", $register, ", [rsp + 176]"),
-                "call {target}",
-                "add rsp, 200",
-                "ret",
-                used = const 8 * $named,
-                target = sym $target,
-            )
-        }
-    )*};
 }
 
 variadic! {

@@ -151,12 +151,87 @@ impl Object {
         regions
     }
 
+    /// Each word of that data.
+    pub fn data_words(&self) -> Vec<*mut usize> {
+        let words = |range: Range<usize>| (range.start.next_multiple_of(8)..range.end & !7).step_by(8);
+        self.data(Vec::new())
+            .into_iter()
+            .flat_map(|region| words(region.range))
+            .map(|word| word as _)
+            .collect()
+    }
+
     /// The calling thread's copy of its thread-local data.
     pub fn thread_data(&self) -> Option<Region> {
         let header = self.segments(libc::PT_TLS).find(|header| header.p_memsz != 0)?;
         // SAFETY: the module is loaded. The call allocates its block if need be.
         let start = unsafe { __tls_get_addr(&[self.tls_module, 0]) };
         Some(Region::from(start..start + header.p_memsz as usize))
+    }
+
+    pub fn thread_data_bytes(&self) -> usize {
+        self.segments(libc::PT_TLS).map(|header| (header.p_memsz + header.p_align) as usize).sum()
+    }
+
+    /// Gives the calling thread's copy its first contents again.
+    pub fn reset_thread_data(&self) {
+        let (Some(header), Some(Region { range, .. })) =
+            (self.segments(libc::PT_TLS).next(), self.thread_data())
+        else {
+            return;
+        };
+        // SAFETY: the block is that long, and the object's image of it is no longer.
+        unsafe {
+            (range.start as *mut u8).write_bytes(0, range.len());
+            (range.start as *mut u8)
+                .copy_from(self.range_of(header).start as *const u8, header.p_filesz as usize);
+        }
+    }
+
+    /// Whether `dlclose` leaves it as it is.
+    pub fn stays_loaded(&self) -> bool {
+        const DF_1_NODELETE: usize = 8;
+        const STB_GNU_UNIQUE: u8 = 10;
+        self.value(elf::DT_FLAGS_1).is_some_and(|flags| flags & DF_1_NODELETE != 0)
+            || self.relocations().any(|relocation| self.symbol(relocation).st_info >> 4 == STB_GNU_UNIQUE)
+    }
+
+    fn code(&self) -> impl Iterator<Item = Range<usize>> {
+        self.segments(libc::PT_LOAD)
+            .filter(|segment| segment.p_flags & libc::PF_X != 0)
+            .map(|segment| self.range_of(segment))
+    }
+
+    /// Some address in it.
+    pub fn code_address(&self) -> usize {
+        self.code().next().map_or(0, |code| code.start)
+    }
+
+    /// Each address in its code that has these bytes.
+    pub fn find_in_code(&self, bytes: &[u8]) -> Vec<usize> {
+        let search = |code: Range<usize>| {
+            // SAFETY: see the module's comment.
+            let all = unsafe { std::slice::from_raw_parts(code.start as *const u8, code.len()) };
+            memchr::memmem::find_iter(all, bytes).map(move |offset| code.start + offset)
+        };
+        self.code().flat_map(search).collect()
+    }
+
+    /// # Safety
+    /// The code at `address`, which is this object's, still does its job with these bytes.
+    pub unsafe fn patch_code(&self, address: usize, bytes: &[u8]) {
+        let (first, executable) = (system::page_start(address), libc::PROT_READ | libc::PROT_EXEC);
+        // SAFETY: as the caller promised.
+        unsafe {
+            let protect = |protection| {
+                system::checked(libc::mprotect(first as _, address + bytes.len() - first, protection))
+            };
+            if let Err(error) = protect(executable | libc::PROT_WRITE) {
+                system::die(format_args!("cannot redirect the waits of {}: {error}", self.path.display()));
+            }
+            (address as *mut u8).copy_from(bytes.as_ptr(), bytes.len());
+            let _ = protect(executable);
+        }
     }
 
     /// Keeps the dynamic linker from running the constructors and destructors, and returns them.
@@ -182,6 +257,23 @@ impl Object {
         for slot in slots.filter(|slot| self.string(self.symbol(slot).st_name as usize) == name) {
             // SAFETY: the slot holds only that function's address.
             unsafe { self.overwrite((self.bias + slot.offset) as *mut usize, address) };
+        }
+    }
+
+    /// Sends its uses of each function that another object defines to wherever `choose` says.
+    ///
+    /// # Safety
+    /// The code at each address chosen can stand for that function.
+    pub unsafe fn rebind_imports(&self, choose: impl Fn(&'static CStr) -> Option<usize>) {
+        let kinds = [elf::R_X86_64_JUMP_SLOT, elf::R_X86_64_GLOB_DAT, elf::R_X86_64_64].map(|kind| kind.0);
+        for slot in self.relocations().filter(|slot| kinds.contains(&slot.kind) && slot.addend == 0) {
+            let symbol = self.symbol(slot);
+            if let Some(address) =
+                (symbol.st_shndx == 0).then(|| choose(self.string(symbol.st_name as usize))).flatten()
+            {
+                // SAFETY: the slot holds only that function's address.
+                unsafe { self.overwrite((self.bias + slot.offset) as *mut usize, address) };
+            }
         }
     }
 

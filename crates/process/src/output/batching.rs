@@ -40,18 +40,6 @@ fn start_timer(flush: fn()) -> bool {
             flush();
         }
     }
-    // A bare thread never allocates, and so reserves no arena of its own under `ulimit -v`.
-    // SAFETY: every structure is initialised by its own function before use.
-    unsafe {
-        let (mut blocked, mut before, mut attributes, mut thread) = std::mem::zeroed();
-        libc::sigfillset(&raw mut blocked);
-        libc::sigdelset(&raw mut blocked, libc::SIGPIPE);
-        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const blocked, &raw mut before);
-        libc::pthread_attr_init(&raw mut attributes);
-        let started =
-            libc::pthread_create(&raw mut thread, &raw const attributes, tick, flush as *mut _) == 0;
-        libc::pthread_attr_destroy(&raw mut attributes);
-        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const before, std::ptr::null_mut());
-        started
-    }
+    // SAFETY: `tick` expects this argument. A bare thread never allocates, and so reserves no arena of its own.
+    unsafe { crate::system::start_kernel_thread(None, tick, flush as *mut _) }.is_ok()
 }

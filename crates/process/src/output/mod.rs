@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::ffi::c_int;
 use std::io::{self, IsTerminal, Write};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -16,6 +16,7 @@ use batching::Batching;
 use sink::Sink;
 use throng_base::{Time, exit};
 
+use crate::descriptors;
 use crate::lock::Lock;
 use crate::sharing::off_the_clock;
 use crate::switch::running;
@@ -38,15 +39,22 @@ impl Stream {
     pub fn fd(self) -> c_int {
         self as c_int + 1
     }
+
+    /// Where the instance's own stream leads, whichever rank is running.
+    pub fn original(self) -> c_int {
+        descriptors::standard::original(self.fd())
+    }
 }
 
 /// What a rank has made of one of its streams.
+#[derive(Clone, Copy)]
 pub enum Redirect {
     Closed,
     /// To /dev/null, without a descriptor for each rank.
     Discarded,
     Joined(Stream),
-    To(OwnedFd),
+    /// The kernel's descriptor leads there while the rank runs.
+    File,
 }
 
 struct Output {
@@ -54,7 +62,7 @@ struct Output {
     batching: Batching,
     chosen: Option<RankList>,
     prefixes: Vec<Prefix>,
-    /// The last time known, for lines from a rank's other threads.
+    /// The last time known, for lines from a shared library's threads.
     time: Time,
     /// Someone is at a terminal, and must see rank 0's prompts.
     interactive: bool,
@@ -98,7 +106,7 @@ pub fn write(stream: Stream, bytes: &[u8]) -> io::Result<()> {
     let taken = running::callers_rank().and_then(|index| {
         off_the_clock(|| with(|output| output.write(running::world_rank(index), stream, bytes)))
     });
-    taken.unwrap_or_else(|| system::write_all(stream.fd(), bytes))
+    taken.unwrap_or_else(|| system::write_all(stream.original(), bytes))
 }
 
 /// Changes where the running rank's stream goes; `None` restores it.
@@ -110,8 +118,47 @@ pub fn redirect(stream: Stream, redirect: Option<Redirect>) {
     });
 }
 
-pub fn with_redirect<R>(stream: Stream, work: impl FnOnce(Option<&Redirect>) -> R) -> Option<R> {
-    with(|output| work(output.redirects.get(&(running::world_rank(running::index()), stream))))
+pub fn redirection(stream: Stream) -> Option<Redirect> {
+    with(|output| output.redirects.get(&(running::world_rank(running::index()), stream)).copied())?
+}
+
+/// Where a child of the running rank is to write, unless that is where the kernel's descriptor leads.
+pub fn destination(stream: Stream) -> Option<OwnedFd> {
+    let rank = running::world_rank(running::index());
+    let nowhere = || descriptors::open_own(c"/dev/null", libc::O_WRONLY).ok();
+    let target = match redirection(stream) {
+        Some(Redirect::File) => return None,
+        Some(Redirect::Closed | Redirect::Discarded) => return nowhere(),
+        Some(Redirect::Joined(other)) => other,
+        None => stream,
+    };
+    with(|output| match output.sink.file_of(rank, target) {
+        _ if !output.keeps(rank, target) => nowhere(),
+        Some(file) => file.ok().map(OwnedFd::from),
+        None if target != stream => {
+            // SAFETY: the original stays open.
+            unsafe { std::os::fd::BorrowedFd::borrow_raw(target.original()) }.try_clone_to_owned().ok()
+        }
+        None => None,
+    })?
+}
+
+/// The running rank is about to read its standard input, so what it has printed goes out, ended or not.
+pub fn show_prompt() {
+    let rank = running::world_rank(running::index());
+    with(|output| {
+        for stream in [Stream::Out, Stream::Err] {
+            if let Some(text) = output.unfinished.get_mut(&(rank, stream)) {
+                output.sink.push(rank, stream, &[], &std::mem::take(text));
+            }
+        }
+        output.sink.flush();
+    });
+}
+
+/// Whether the calling thread is in the middle of writing. Safe in a signal handler.
+pub fn is_busy() -> bool {
+    OUTPUT.is_held_here()
 }
 
 /// A rank has ended.
@@ -129,6 +176,7 @@ pub fn flush_lines() {
 
 /// Writes everything that ranks have printed, unfinished lines too. For when the run ends.
 pub fn flush_all() {
+    descriptors::return_to_instance();
     with(|output| {
         output.flush_unfinished();
         output.unfinished.values_mut().for_each(Vec::clear);
@@ -149,6 +197,7 @@ pub fn recover_from_crash() {
 
 /// Flushes, and turns success into failure if output was lost.
 pub fn finish(status: i32) -> i32 {
+    crate::switch::extras::flush_files();
     flush_all();
     if status == 0 && with(|output| output.sink.failed) == Some(true) { exit::FAILURE } else { status }
 }
@@ -171,9 +220,9 @@ impl Output {
             Some(Redirect::Joined(other)) => stream = *other,
             Some(Redirect::Closed) => return Err(io::Error::from_raw_os_error(libc::EBADF)),
             Some(Redirect::Discarded) => return Ok(()),
-            Some(Redirect::To(file)) => return system::write_all(file.as_raw_fd(), bytes),
+            Some(Redirect::File) => return system::write_all(stream.fd(), bytes),
         }
-        if stream == Stream::Out && self.chosen.as_ref().is_some_and(|chosen| !chosen.contains(rank)) {
+        if !self.keeps(rank, stream) {
             return Ok(());
         }
         let prefix = self.prefix(rank);
@@ -200,6 +249,10 @@ impl Output {
             self.flush_if_due();
         }
         Ok(())
+    }
+
+    fn keeps(&self, rank: u32, stream: Stream) -> bool {
+        stream == Stream::Err || self.chosen.as_ref().is_none_or(|chosen| chosen.contains(rank))
     }
 
     fn flush_if_due(&mut self) {

@@ -42,7 +42,7 @@ impl Sink {
             target: Target::Standard(Stream::Out),
             pending: Vec::with_capacity(2 * BATCH),
             open_line: [None; 2],
-            is_regular: [Stream::Out, Stream::Err].map(|stream| is_regular(stream.fd())),
+            is_regular: [Stream::Out, Stream::Err].map(|stream| is_regular(stream.original())),
             folder,
             relayed: None,
             failed: false,
@@ -51,6 +51,11 @@ impl Sink {
 
     pub fn is_empty(&self) -> bool {
         self.pending.is_empty()
+    }
+
+    /// The rank's own file for the stream, if ranks have such.
+    pub fn file_of(&self, rank: u32, stream: Stream) -> Option<io::Result<File>> {
+        self.folder.as_ref().map(|folder| open(folder, rank, stream))
     }
 
     /// Takes a line, or the part of one that cannot wait.
@@ -112,7 +117,9 @@ impl Sink {
             return;
         }
         let written = match (self.target, &self.folder) {
-            (Target::File(rank, stream), Some(folder)) => append(folder, rank, stream, &self.pending),
+            (Target::File(rank, stream), Some(folder)) => {
+                open(folder, rank, stream).and_then(|file| system::write_all(file.as_raw_fd(), &self.pending))
+            }
             (Target::Standard(stream) | Target::File(_, stream), _) => self.deliver(stream, &self.pending),
         };
         self.pending.clear();
@@ -130,13 +137,13 @@ impl Sink {
     /// The one place where lines reach the real standard output and standard error.
     fn deliver(&self, stream: Stream, lines: &[u8]) -> io::Result<()> {
         if self.is_regular[stream as usize] {
-            return system::write_all(stream.fd(), lines);
+            return system::write_all(stream.original(), lines);
         }
         // Other instances may write to the same pipe. The kernel keeps a short write whole, and the lock
         // does so for a line that is longer.
-        set_lock(stream.fd(), libc::F_WRLCK);
-        let written = atomic_parts(lines).try_for_each(|part| system::write_all(stream.fd(), part));
-        set_lock(stream.fd(), libc::F_UNLCK);
+        set_lock(stream.original(), libc::F_WRLCK);
+        let written = atomic_parts(lines).try_for_each(|part| system::write_all(stream.original(), part));
+        set_lock(stream.original(), libc::F_UNLCK);
         written
     }
 }
@@ -166,7 +173,7 @@ fn suffix(stream: Stream) -> &'static str {
 }
 
 /// Opened for each batch, since there may be more ranks than descriptors.
-fn append(folder: &File, rank: u32, stream: Stream, bytes: &[u8]) -> io::Result<()> {
+fn open(folder: &File, rank: u32, stream: Stream) -> io::Result<File> {
     let mut name = [0; 32];
     write!(&mut name[..], "rank-{rank}.{}", suffix(stream))?;
     let flags = libc::O_WRONLY | libc::O_CREAT | libc::O_APPEND | libc::O_CLOEXEC;
@@ -179,7 +186,7 @@ fn append(folder: &File, rank: u32, stream: Stream, bytes: &[u8]) -> io::Result<
             0o666,
         ))?)
     };
-    system::write_all(file.as_raw_fd(), bytes)
+    Ok(file)
 }
 
 /// Makes the folder if need be, and removes what an earlier run left of this instance's ranks.

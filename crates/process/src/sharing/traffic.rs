@@ -103,7 +103,7 @@ pub fn set_up(cache_bytes: u64) -> io::Result<()> {
     marks.clear();
     let idle = marks.count().ok_or(io::Error::other("the kernel does not count the pages that are used"))?;
     let signal = libc::SIGRTMAX() - 4;
-    system::handle_signal(signal, libc::SA_RESTART, on_tick);
+    system::handle_signal(signal, libc::SA_RESTART | libc::SA_ONSTACK, on_tick);
     SAMPLER.set(Some(Sampler {
         marks,
         timer: system::create_timer(libc::CLOCK_MONOTONIC, signal),

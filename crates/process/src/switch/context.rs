@@ -60,6 +60,21 @@ pub unsafe fn enter(mut stack_pointer: usize) -> usize {
     stack_pointer
 }
 
+/// As [`enter`], from a side that is itself running under it.
+///
+/// # Safety
+/// As for [`enter`].
+#[inline(always)]
+pub unsafe fn enter_nested(stack_pointer: usize) -> usize {
+    // SAFETY: only the instance's thread switches, and the caller vouches for the frame.
+    unsafe {
+        let outer = SCHEDULER.as_ptr().read();
+        let stopped_at = enter(stack_pointer);
+        SCHEDULER.as_ptr().write(outer);
+        stopped_at
+    }
+}
+
 /// Returns to the scheduler until it enters this rank again.
 ///
 /// # Safety

@@ -3,11 +3,15 @@
 use std::ffi::c_char;
 use std::num::NonZeroU32;
 
+use crate::descriptors::{Descriptors, standard};
 use crate::instance_cell::InstanceCell;
-use crate::interpose::{directory, fortran, getopt, keys, openmp, random};
+use crate::interpose::sanitizer::{self, StackMarks};
+use crate::interpose::{children, directory, environment, fortran, getopt, keys, locale, random, statics};
 use crate::lifecycle::ExitHandler;
+use crate::loader::late;
 use crate::switch::float_modes::X87;
-use crate::switch::ranks;
+use crate::switch::{ranks, running};
+use crate::threads::{self, Threads};
 
 #[derive(Default)]
 pub struct Extras {
@@ -16,24 +20,66 @@ pub struct Extras {
     pub rand48: Option<Box<random::Rand48>>,
     pub token: Option<std::ptr::NonNull<c_char>>,
     pub getopt: Option<Box<getopt::Scan>>,
+    pub seldom: Option<Box<Seldom>>,
     pub swapped: Option<Box<Swapped>>,
 }
 
-/// State that few programs have, most of which must be put in place whenever the rank runs.
+/// State that few programs have, and that stays where it is.
+#[derive(Default)]
+pub struct Seldom {
+    pub affinity: Option<Vec<u8>>,
+    pub buffers: statics::Buffers,
+    pub children: children::Children,
+    pub libraries: late::Loaded,
+}
+
+/// State that must be put in place whenever the rank runs.
 #[derive(Default)]
 pub struct Swapped {
     x87: X87,
+    pub descriptors: Option<Box<Descriptors>>,
     pub directory: directory::WorkingDirectory,
-    pub keys: keys::Values,
+    pub environment: Option<Box<environment::Environment>>,
     pub fortran: fortran::Units,
-    pub openmp: openmp::Threads,
-    /// The libraries from `dlopen` that this rank has constructed.
-    pub late_modules: Vec<usize>,
+    pub keys: keys::Keys,
+    pub locale: locale::Locale,
+    stack_marks: Option<Box<StackMarks>>,
+    threads: Option<Box<Threads>>,
 }
 
 impl Extras {
+    pub fn seldom(&mut self) -> &mut Seldom {
+        self.seldom.get_or_insert_default()
+    }
+
     pub fn swapped(&mut self) -> &mut Swapped {
         self.swapped.get_or_insert_default()
+    }
+}
+
+impl Swapped {
+    fn enter(&mut self) {
+        if self.x87 != X87::default() {
+            self.x87.load();
+        }
+        self.descriptors.iter_mut().for_each(|descriptors| descriptors.enter());
+        self.directory.enter();
+        self.environment.iter_mut().for_each(|environment| environment.exchange());
+        self.fortran.enter();
+        self.keys.enter();
+        self.locale.enter();
+        self.stack_marks.take().inspect(|marks| marks.put_back());
+        threads::put_in(self.threads.take());
+    }
+
+    /// Gives the process back its own state.
+    fn leave(&mut self) {
+        standard::restore();
+        self.directory.leave();
+        self.environment.iter_mut().for_each(|environment| environment.exchange());
+        self.keys.leave();
+        self.locale.leave();
+        self.threads = threads::take_out();
     }
 }
 
@@ -85,23 +131,16 @@ pub fn may_be_needed() -> bool {
 /// A rank with extras is about to run.
 #[inline(never)]
 pub fn enter(slot: NonZeroU32) {
-    at(slot, |extras| {
-        let Some(swapped) = &mut extras.swapped else { return };
-        if swapped.x87 != X87::default() {
-            swapped.x87.load();
-        }
-        swapped.directory.enter();
-        swapped.fortran.enter();
-        swapped.keys.enter();
-        swapped.openmp.enter();
-    });
+    at(slot, |extras| extras.swapped.iter_mut().for_each(|swapped| swapped.enter()));
 }
 
 /// The running rank has just suspended.
 #[inline(never)]
-pub fn leave() {
-    let (x87, threads) = (X87::read(), openmp::Threads::leave());
-    let needed = x87 != X87::default() || threads != openmp::Threads::default() || fortran::is_claimed();
+pub fn leave(stack_pointer: usize) {
+    let x87 = X87::read();
+    let marks =
+        sanitizer::is_present().then(|| StackMarks::take(ranks::own_stack(), stack_pointer)).flatten();
+    let needed = x87 != X87::default() || marks.is_some() || fortran::is_claimed();
     let held = || exist() && with(|extras| extras.swapped.is_some());
     if !(needed || held()) {
         return;
@@ -109,12 +148,13 @@ pub fn leave() {
     if x87 != X87::default() {
         X87::default().load();
     }
-    let units = fortran::Units::leave();
+    // A new common image is built for the instance, not for this rank.
+    standard::restore();
+    let units = running::as_host(fortran::Units::leave);
     with(|extras| {
         let swapped = extras.swapped();
-        (swapped.x87, swapped.openmp, swapped.fortran) = (x87, threads, units);
-        swapped.directory.leave();
-        swapped.keys.leave();
+        (swapped.x87, swapped.stack_marks, swapped.fortran) = (x87, marks, units);
+        swapped.leave();
     });
 }
 
@@ -122,13 +162,23 @@ pub fn leave() {
 #[inline]
 pub fn retire(slot: Option<NonZeroU32>) {
     if ALWAYS_LOOK.get() {
-        openmp::Threads::reset();
         fortran::rank_is_gone();
     }
     let Some(slot) = slot else { return };
-    if let Some(swapped) = at(slot, std::mem::take).swapped {
-        swapped.directory.leave();
-        swapped.keys.leave();
+    if let Some(mut swapped) = at(slot, std::mem::take).swapped {
+        swapped.descriptors.iter_mut().for_each(|descriptors| descriptors.close_all());
+        swapped.leave();
     }
     SLAB.with(|slab| slab.vacant.push(slot));
+}
+
+/// Writes what the ranks that never ended have left in their streams.
+pub fn flush_files() {
+    SLAB.try_with(|slab| {
+        let all = slab.entries.iter_mut().filter_map(|extras| extras.swapped.as_mut()?.descriptors.as_mut());
+        for descriptors in all.filter(|descriptors| descriptors.has_unwritten_data()) {
+            descriptors.enter();
+            descriptors.close_all();
+        }
+    });
 }

@@ -54,3 +54,22 @@ impl X87 {
         unsafe { asm!("fnclex", "fldcw [{}]", in(reg) &raw const word, options(nostack, readonly)) };
     }
 }
+
+/// Both units' modes, as one thread of a rank has them.
+#[derive(Clone, Copy, Default)]
+pub struct Modes(Sse, X87);
+
+impl Modes {
+    pub fn read() -> Modes {
+        Modes(Sse::read(), X87::read())
+    }
+
+    pub fn restore(self) {
+        if Sse::read() != self.0 {
+            self.0.load();
+        }
+        if X87::read() != self.1 {
+            self.1.load();
+        }
+    }
+}

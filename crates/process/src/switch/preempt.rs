@@ -12,7 +12,7 @@ use std::time::Duration;
 use super::paused::Paused;
 use super::{ranks, running};
 use crate::instance_cell::InstanceCell;
-use crate::{loader, system};
+use crate::{loader, system, threads};
 
 pub const TICK: Duration = Duration::from_millis(10);
 const SOONEST: Duration = Duration::from_micros(40);
@@ -78,20 +78,17 @@ impl Timers {
     }
 }
 
-/// Whether something outside the simulation may yet change a rank's memory: a timer's handler, or a debugger.
+/// Whether something outside the simulation may yet change a rank's memory: a signal's handler, or a debugger.
 pub fn may_be_interrupted() -> bool {
-    let is_armed = |which: c_int| {
-        let mut timer = [0u64; 4];
-        // SAFETY: the kernel writes one `itimerval`, which has this size.
-        unsafe { libc::syscall(libc::SYS_getitimer, which, &raw mut timer) };
-        timer != [0; 4]
-    };
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let tracer = status.lines().find_map(|line| line.strip_prefix("TracerPid:"));
-    is_armed(libc::ITIMER_REAL) || tracer.is_some_and(|tracer| tracer.trim() != "0")
+    threads::signals::any_may_come() || tracer.is_some_and(|tracer| tracer.trim() != "0")
 }
 
 extern "C" fn on_tick(_: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    if threads::is_scheduled() {
+        return threads::preempt::on_tick(0, info, context);
+    }
     // SAFETY: the kernel passes both. A timer's id is the first field after the common three and padding.
     let (timer, context) =
         unsafe { (*info.cast::<c_int>().add(4), &mut *context.cast::<libc::ucontext_t>()) };

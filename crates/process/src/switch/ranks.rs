@@ -3,17 +3,17 @@
 use std::ffi::c_int;
 use std::num::NonZeroU32;
 use std::ops::Range;
-use std::ptr::copy_nonoverlapping;
 
 use throng_base::cache::prefetch_bytes;
 
 use crate::globals::{self, Changes, Globals};
 use crate::instance_cell::InstanceCell;
+use crate::interpose::sanitizer;
 use crate::memory::Found;
 use crate::pool::Block;
 use crate::switch::float_modes::{Sse, X87};
 use crate::switch::running::{self, NOBODY};
-use crate::switch::stacks::Stacks;
+use crate::switch::stacks::{self, Stacks};
 use crate::switch::{context, extras};
 use crate::{Crash, Error, crash, output, system};
 
@@ -130,6 +130,9 @@ pub fn prefetch(index: u32) {
 
 /// Ends the running rank.
 pub fn end(status: i32) -> ! {
+    if sanitizer::is_present() {
+        sanitizer::clear_stack(own_stack());
+    }
     TABLE.with(|table| table.exit_status = Some(status));
     // SAFETY: ranks run only under `context::enter`.
     unsafe { context::abandon() }
@@ -174,7 +177,7 @@ fn park(index: u32, stack_pointer: usize) {
         record.extras.is_some()
     });
     if has_extras || extras::may_be_needed() {
-        extras::leave();
+        extras::leave(stack_pointer);
     }
     running::leave();
 }
@@ -229,7 +232,7 @@ impl Table {
             self.occupy(stack, index);
             // SAFETY: the block was filled from this place, which is vacant now.
             unsafe {
-                copy_nonoverlapping(frames.start(), stack_pointer as *mut u8, len);
+                stacks::restore(frames.start(), stack_pointer as *mut u8, len);
                 frames.free(len);
             }
         }
@@ -256,7 +259,7 @@ impl Table {
             let len = evicted.live_bytes();
             let frames = evicted.frames.insert(Block::new(len));
             // SAFETY: a suspended rank's frames are the top `len` bytes, and the block is that long.
-            unsafe { copy_nonoverlapping((stack.top - len) as *const u8, frames.start(), len) };
+            unsafe { stacks::save((stack.top - len) as *const u8, frames.start(), len) };
         }
     }
 
@@ -339,9 +342,15 @@ pub fn frames_of(index: u32) -> Range<usize> {
 /// False while the running rank is in a coroutine of its own, or on a stack for signals.
 pub fn on_own_stack() -> bool {
     let here = 0u8;
+    own_stack().contains(&(&raw const here as usize))
+        || crate::threads::current() != crate::threads::ThreadId::MAIN
+}
+
+/// The stack of the running rank's main thread.
+pub fn own_stack() -> Range<usize> {
     TABLE.with(|table| {
-        let stack = table.records[running::index() as usize].stack as usize;
-        table.stacks.all[stack].holds(&raw const here as usize)
+        let stack = &table.stacks.all[table.records[running::index() as usize].stack as usize];
+        stack.bottom..stack.top
     })
 }
 

@@ -47,6 +47,12 @@ pub fn leave() {
     RUNNING.rank_thread.store(0, Relaxed);
 }
 
+/// The running rank has passed to another of its threads.
+#[inline(always)]
+pub fn follow_thread_pointer(pointer: usize) {
+    RUNNING.rank_thread.store(pointer, Relaxed);
+}
+
 /// A rank is running, and on the calling thread.
 #[inline(always)]
 pub fn on_rank_thread() -> bool {
@@ -65,7 +71,7 @@ pub fn current() -> Option<u32> {
     Some(index()).filter(|&index| index != NOBODY)
 }
 
-/// The rank that the caller works for: the running one, on its own thread or on one that it started.
+/// The rank that the caller works for: the running one, on its own threads or on a shared library's.
 #[inline]
 pub fn callers_rank() -> Option<u32> {
     current().filter(|_| on_rank_thread() || !on_instance_thread())
@@ -80,6 +86,10 @@ pub fn world_rank(index: u32) -> u32 {
 pub fn index_of(rank: u32) -> Option<u32> {
     let (offset, stride) = (rank.checked_sub(world_rank(0))?, RUNNING.rank_stride.load(Relaxed).max(1));
     offset.is_multiple_of(stride).then_some(offset / stride)
+}
+
+pub fn instance_process_id() -> i32 {
+    RUNNING.process_id.load(Relaxed)
 }
 
 /// True after `fork` or `vfork`. Costs a system call.

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::ptr::copy_nonoverlapping;
 
 use crate::switch::running::NOBODY;
 use crate::system::{self, PAGE};
@@ -49,8 +50,8 @@ impl Stacks {
     /// `executable` is for programs that build trampolines on the stack, as Fortran's internal procedures do.
     pub fn new(size: usize, ranks: u32, executable: bool) -> io::Result<Stacks> {
         let size = size.next_multiple_of(PAGE);
-        // Even if every stack is filled, most of the memory is left for the program.
-        let budget = (system::physical_bytes() / 4).min(system::mappable_bytes() / 16);
+        // Beyond the first few, even stacks that are all filled leave most of the memory for the program.
+        let budget = (system::physical_bytes() / 4).max(PRIVATE * size).min(system::mappable_bytes() / 16);
         let most = (budget / size).min(ranks as usize).clamp(1, MOST);
         let addresses = system::limit(libc::RLIMIT_AS).rlim_cur as usize / 16;
         let guard = system::page_start(addresses / most).clamp(LEAST_GUARD, GUARD);
@@ -100,4 +101,66 @@ impl Stacks {
     pub fn guard_of(&self, stack: usize) -> Range<usize> {
         self.all[stack].bottom - self.guard..self.all[stack].bottom
     }
+}
+
+/// Frames larger than this usually hold an array, much of which may never have been touched.
+const SPARSE: usize = 64 << 10;
+
+/// Copies frames off their stack.
+///
+/// # Safety
+/// As for `copy_nonoverlapping`, and `to` is private, anonymous memory.
+#[inline(always)]
+pub unsafe fn save(from: *const u8, to: *mut u8, len: usize) {
+    // SAFETY: as the caller promised.
+    unsafe { if len <= SPARSE { copy_nonoverlapping(from, to, len) } else { save_sparsely(from, to, len) } }
+}
+
+/// Copies frames back.
+///
+/// # Safety
+/// As for `copy_nonoverlapping`.
+#[inline(always)]
+pub unsafe fn restore(from: *const u8, to: *mut u8, len: usize) {
+    // SAFETY: as the caller promised.
+    unsafe {
+        if len <= SPARSE { copy_nonoverlapping(from, to, len) } else { copy_differences(from, to, len) }
+    }
+}
+
+#[cold]
+unsafe fn save_sparsely(from: *const u8, to: *mut u8, len: usize) {
+    let pages = system::inner_pages(&(to as usize..to as usize + len));
+    // SAFETY: the pages are the caller's, and read as zeros afterwards.
+    unsafe {
+        libc::madvise(pages.start as _, pages.len(), libc::MADV_DONTNEED);
+        for (offset, len) in by_page(to, len) {
+            if len < PAGE || std::slice::from_raw_parts(from.add(offset), len) != [0; PAGE] {
+                copy_nonoverlapping(from.add(offset), to.add(offset), len);
+            }
+        }
+    }
+}
+
+#[cold]
+unsafe fn copy_differences(from: *const u8, to: *mut u8, len: usize) {
+    for (offset, len) in by_page(to, len) {
+        // SAFETY: both are within the caller's ranges.
+        unsafe {
+            let (from, to) = (
+                std::slice::from_raw_parts(from.add(offset), len),
+                std::slice::from_raw_parts_mut(to.add(offset), len),
+            );
+            if from != to {
+                to.copy_from_slice(from);
+            }
+        }
+    }
+}
+
+/// The offset and length of each part of a range that lies in one page.
+fn by_page(start: *mut u8, len: usize) -> impl Iterator<Item = (usize, usize)> {
+    let (start, end) = (start as usize, start as usize + len);
+    let pages = (system::page_start(start)..end).step_by(PAGE);
+    pages.map(move |page| (page.max(start) - start, (page + PAGE).min(end) - page.max(start)))
 }

@@ -52,7 +52,7 @@ impl Cx {
                 let outcome = self.new_request(CommId::Null, Work::Report(Status::EMPTY));
                 let me = self.world_rank();
                 self.send_note(Service::CancelReceive, me, now, &Note { outcome, ..Note::about(slot) });
-                self.mark(outcome);
+                self.mark_for_rank(outcome);
                 self.wait_in_time_order(Wait::Cancel);
                 self.finish(outcome).1?;
             }

@@ -119,6 +119,14 @@ impl Cx {
         self.respect_turn();
     }
 
+    /// Keeps the running rank's loop from being followed, and so any of its turns from being left out.
+    pub(super) fn run_every_turn(&mut self) {
+        self.thread_mut().streak = self.thread().streak.min(1);
+        if self.thread().is_recorded {
+            self.stop_recording();
+        }
+    }
+
     /// Charges an idle call, and adds it to the streak.
     #[inline(always)]
     pub(super) fn idle(&mut self, cost: Time) {

@@ -7,8 +7,8 @@ use std::time::Duration;
 use throng_base::Time;
 use throng_loops::Word;
 use throng_mpi_types::Address;
-use throng_process::Memory;
 use throng_process::preempt::may_be_interrupted;
+use throng_process::{Memory, threads};
 
 use super::FIRST_LOOK;
 use super::skip::are_unchanged;
@@ -45,7 +45,8 @@ impl Cx {
     /// Blocks the running rank until one of its interests comes about, or one of the words changes.
     pub(super) fn park(&mut self, mut interests: Box<Interests>, loads: &[Word]) -> Box<Interests> {
         let rank = self.current;
-        interests.deadline = interests.deadline.min(self.recorder.pulse.time_limit);
+        interests.deadline =
+            interests.deadline.min(self.recorder.pulse.time_limit).min(threads::next_event());
         if self.exposure_of(loads) == Exposure::Shared {
             self.pollers.watch.sharing.push(rank);
         }
@@ -67,7 +68,10 @@ impl Cx {
 
     pub(super) fn note_endless_work(&mut self, interests: Box<Interests>, loads: Vec<Word>) {
         let rank = self.current;
-        if interests.concern_mpi() && are_unchanged(&loads) && self.recorder.pulse.time_limit == Time::NEVER {
+        if interests.concern_mpi()
+            && are_unchanged(&loads)
+            && self.recorder.pulse.time_limit.min(threads::next_event()) == Time::NEVER
+        {
             if !self.pollers.watch.workers.contains(&rank) {
                 self.pollers.watch.workers.push(rank);
             }
