@@ -41,7 +41,7 @@ fn is_words(fields: &[&str]) -> bool {
 /// An error continues a sentence that starts with the file's name.
 pub(super) fn read(text: &str) -> Result<Vec<u32>, String> {
     let (mut owners, mut column, mut header) = (Vec::new(), None, None);
-    // Words that end in a figure may be a spoilt first row, unless a header follows them.
+    // An empty cell, or words that end in a figure, may be a spoilt first row, unless a header follows them.
     let (mut is_headed, mut doubt) = (false, None);
     for (line, line_number) in text.lines().zip(1..) {
         let complaint =
@@ -53,6 +53,10 @@ pub(super) fn read(text: &str) -> Result<Vec<u32>, String> {
         let fields: Vec<&str> = line.split(separator).map(unquoted).collect();
         let filled: Vec<&str> = fields.iter().copied().filter(|field| !field.is_empty()).collect();
         if (filled.is_empty() && line.trim() != "\"\"") || header == Some(line) {
+            continue;
+        }
+        if owners.is_empty() && !is_headed && filled.is_empty() {
+            doubt = Some(complaint(line, "is not a CPU's number"));
             continue;
         }
         if owners.is_empty() && !is_headed && is_words(&fields) {
@@ -89,7 +93,7 @@ mod tests {
         for text in [
             "0\n2\n1",
             "# made by hand!\n0 # first\n\n2\n1\n#end",
-            "My partition 2\n\ncpu\n\"0\"\n\"2\"\n\"1\"",
+            "My partition 2\n\"\"\ncpu\n\"0\"\n\"2\"\n\"1\"",
             "cpu,\n0.0,\n,\n2.00,\n1e0,",
             ",piece,CPU\n0,7,0\n1,8,2\n,piece,CPU\n2,9,1",
             "piece;cpu\n1;0,0\n2;2,0\n3;1,0",
