@@ -3,9 +3,10 @@
 mod abi;
 mod entry;
 mod fortran;
+mod heap;
 mod kinds;
 mod process;
 mod startup;
 
 #[global_allocator]
-static ALLOCATOR: throng_base::HugePages = throng_base::HugePages;
+static ALLOCATOR: heap::OwnHeap = heap::OwnHeap;

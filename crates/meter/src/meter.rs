@@ -56,9 +56,30 @@ enum Course {
     Replay(f32),
 }
 
+/// What the ticks of a timer have seen of a long span.
+#[derive(Clone, Copy, Default)]
+struct Parts {
+    lap: Lap,
+    ticks: u32,
+    disturbed_ticks: u32,
+}
+
+impl Parts {
+    /// The state of the core over the whole span, given that at its end.
+    fn core(self, at_end: Core) -> Core {
+        let disturbed = self.disturbed_ticks + u32::from(at_end != Core::Quiet);
+        match 100 * disturbed / (self.ticks + 1) {
+            0..15 => Core::Quiet,
+            15..75 => Core::Mixed,
+            _ => Core::Shared,
+        }
+    }
+}
+
 pub struct Meter {
     stopwatch: Stopwatch,
     from: Site,
+    earlier_parts: Option<Parts>,
     /// Spans too short to measure that may go by before one is reported, and how many that one stands for.
     unreported: u32,
     stands_for: u32,
@@ -93,6 +114,7 @@ impl Meter {
             if ledger.as_ref().is_some_and(|ledger| ledger.pass() == Pass::Last) { passes } else { 1 };
         Ok(Meter {
             from: Site::ELSEWHERE,
+            earlier_parts: None,
             unreported: 0,
             stands_for: 1,
             must_report: false,
@@ -165,7 +187,24 @@ impl Meter {
     /// A rank's own code is about to run.
     #[inline(always)]
     pub fn start(&mut self, from: Site) {
-        self.from = from;
+        (self.from, self.earlier_parts) = (from, None);
+        self.stopwatch.start();
+    }
+
+    /// A timer has interrupted a long span. While another thread shares the core, the span waits here off the clock.
+    pub fn tick(&mut self, excused: u64) {
+        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return };
+        let lap = self.stopwatch.lap(end, excused);
+        let part = self.earlier_parts.get_or_insert_default();
+        (0..3).for_each(|_| core.look());
+        part.lap.nanos += lap.nanos;
+        part.lap.stalled += lap.stalled;
+        part.ticks += 1;
+        if core.core() != Core::Quiet {
+            part.disturbed_ticks += 1;
+            self.patience.wait_within_span(core, self.account.measured + part.lap.nanos);
+        }
+        self.must_report = true;
         self.stopwatch.start();
     }
 
@@ -192,6 +231,7 @@ impl Meter {
                 let lap = self.stopwatch.lap(end, span.excused);
                 (self.sample(lap), 1)
             }
+            None if self.earlier_parts.is_some() => (self.sample(Lap::default()), 1),
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
         self.must_report = false;
@@ -237,7 +277,11 @@ impl Meter {
     }
 
     #[inline]
-    fn sample(&mut self, lap: Lap) -> Sample {
+    fn sample(&mut self, mut lap: Lap) -> Sample {
+        let parts = self.earlier_parts.take();
+        if let Some(parts) = parts {
+            (lap.nanos, lap.stalled) = (lap.nanos + parts.lap.nanos, lap.stalled + parts.lap.stalled);
+        }
         self.account.measured += lap.nanos + lap.stalled;
         self.account.stalled += lap.stalled;
         let (nanos, cold) = (lap.nanos as f32, self.patience.take_cold());
@@ -247,7 +291,7 @@ impl Meter {
         }
         Sample {
             nanos: if self.follows_rate { nanos * core.to_usual_rate() } else { nanos },
-            core: core.core(),
+            core: parts.map_or(core.core(), |parts| parts.core(core.core())),
             cold,
         }
     }

@@ -61,6 +61,14 @@ impl Patience {
         }
     }
 
+    /// Waits in the middle of a long span, if the time allows. `measured` is the sum of all spans so far.
+    pub fn wait_within_span(&mut self, core: &mut CoreWatch, measured: f64) {
+        self.ask(Need::Great, f32::INFINITY, measured);
+        if let Some((steady, longest)) = self.asked.take() {
+            self.spent += core.await_quiet(steady, longest);
+        }
+    }
+
     /// How much the span that has just ended may have suffered from a wait.
     #[inline]
     pub fn take_cold(&mut self) -> f32 {

@@ -24,11 +24,6 @@ pub struct MemoryRates {
     cache_bytes: u64,
 }
 
-fn cache_size(level: libc::c_int) -> usize {
-    // SAFETY: no memory is involved.
-    unsafe { libc::sysconf(level) }.max(0) as usize
-}
-
 /// The rate of each sweep, when so many `cores` share `bytes`.
 fn sweeps(cores: usize, bytes: usize) -> Vec<f64> {
     let (len, barrier) = (bytes / cores / 3 / size_of::<f64>(), Barrier::new(cores));
@@ -57,7 +52,7 @@ impl MemoryRates {
     /// Uses every core that this process may.
     pub fn measure() -> MemoryRates {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let [second, third] = [libc::_SC_LEVEL2_CACHE_SIZE, libc::_SC_LEVEL3_CACHE_SIZE].map(cache_size);
+        let [second, third] = [2, 3].map(throng_base::cache::size);
         let bytes = LEAST_BYTES.max(4 * (third + cores * second)).max(cores * (16 << 20));
         let mut all = sweeps(cores, bytes);
         all.sort_by(f64::total_cmp);

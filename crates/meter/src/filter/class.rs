@@ -103,7 +103,7 @@ impl Class {
 
     /// Whether a span on a quiet core would settle something that those on a shared one cannot.
     pub fn wants_quiet_core(&self) -> bool {
-        !self.sensitivity.is_settled() || self.misfit.abs() > 0.5 * self.noise().phase
+        self.sensitivity.slowdown().is_none() || self.misfit.abs() > 0.5 * self.noise().phase
     }
 
     fn varies(&self) -> bool {

@@ -7,6 +7,8 @@ use super::noise::WORST_SLOWDOWN;
 use crate::{Core, Sample};
 
 const RATIOS: usize = 9;
+/// So that one odd pair does not decide.
+const ENOUGH: usize = 3;
 /// Spans further apart than this may differ in their work.
 const NEAR: u64 = 12;
 
@@ -23,11 +25,6 @@ impl Sensitivity {
     #[inline]
     pub fn slowdown(&self) -> Option<f32> {
         self.slowdown
-    }
-
-    /// Whether a few pairs have been seen, so that one odd pair does not decide.
-    pub fn is_settled(&self) -> bool {
-        self.learnt >= 3
     }
 
     /// `sample` is the class's `nth`.
@@ -53,7 +50,7 @@ impl Sensitivity {
             let mut sorted = self.ratios;
             let sorted = &mut sorted[..self.learnt.min(RATIOS)];
             sorted.sort_by(f32::total_cmp);
-            self.slowdown = Some(sorted[sorted.len() / 2].max(1.0));
+            self.slowdown = (self.learnt >= ENOUGH).then(|| sorted[sorted.len() / 2].max(1.0));
         }
     }
 }

@@ -124,7 +124,12 @@ impl Stopwatch {
         let lost = self.stalls.lost(ticks, reading);
         let nanos = |ticks: u64| ticks as i64 as f64 * self.nanos_per_tick;
         let end = if matches!(self.source, Source::Timestamp) { reading } else { timestamp() };
-        Lap { nanos: (nanos(ticks - lost) - excused as i64 as f64).max(0.0), stalled: nanos(lost), end }
+        // A stall may lie in what is excused.
+        Lap {
+            nanos: (nanos(ticks) - nanos(lost).max(excused as i64 as f64)).max(0.0),
+            stalled: nanos(lost),
+            end,
+        }
     }
 
     #[inline(always)]

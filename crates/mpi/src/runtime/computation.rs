@@ -70,6 +70,14 @@ impl Sim {
         }
     }
 
+    /// A tick has found the running rank computing.
+    pub(crate) fn watch_long_span(&mut self) {
+        // A wait would count as part of a window in which memory traffic is sampled.
+        if self.meter.filters() && !self.meter.samples_traffic() {
+            self.meter.tick(sharing::take_excused());
+        }
+    }
+
     /// Charges a rank that was stopped in the middle of its own code.
     pub(crate) fn cut_span_short(&mut self) {
         if let Some(end) = self.meter.stop(false) {

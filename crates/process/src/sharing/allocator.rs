@@ -69,7 +69,8 @@ fn merge_for_others() {
     if unmerged > FEW {
         UNMERGED.store(0, Relaxed);
         // A request sorts at most 10,000 blocks.
-        let request = |_| drop(std::hint::black_box(Vec::<u8>::with_capacity(60_000)));
+        // SAFETY: the block is freed at once.
+        let request = |_| unsafe { libc::free(std::hint::black_box(libc::malloc(60_000))) };
         off_the_clock(|| (0..=unmerged / 10_000).for_each(request));
     }
 }

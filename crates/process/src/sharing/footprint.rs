@@ -47,10 +47,7 @@ static FOOTPRINTS: InstanceCell<Footprints> = InstanceCell::new(Footprints {
 static IN_USE: AtomicBool = AtomicBool::new(false);
 
 pub fn set_up(ranks: u32) {
-    // SAFETY: no memory is involved.
-    let [second, third] = [libc::_SC_LEVEL2_CACHE_SIZE, libc::_SC_LEVEL3_CACHE_SIZE]
-        .map(|level| unsafe { libc::sysconf(level) });
-    let cache_bytes = second.max(third / 4).clamp(1 << 20, 8 << 20) as usize;
+    let cache_bytes = (throng_base::cache::size(3) / 4).clamp(1 << 20, 8 << 20);
     let mut globals = globals::with(|globals| globals.remapped_ranges());
     globals.retain(|range| range.len() <= cache_bytes);
     let heap_start = heap_start().unwrap_or(usize::MAX);

@@ -43,6 +43,12 @@ fn excuse(time: Duration) {
 #[inline]
 pub fn end_span() -> u64 {
     allocator::end_span();
+    take_excused()
+}
+
+/// The nanoseconds off the clock since the last call. Safe in a signal handler.
+#[inline]
+pub fn take_excused() -> u64 {
     let excused = EXCUSED_NANOS.load(Relaxed);
     EXCUSED_NANOS.store(0, Relaxed);
     excused

@@ -55,6 +55,7 @@ impl Cx {
             return self.as_a_call(|cx| cx.wait_out_spin(&waiting, &mut paused));
         }
         self.pollers.ticks.has_worked = true;
+        self.watch_long_span();
         if !self.has_windows() || lasted < TICK / 2 {
             return;
         }
