@@ -168,3 +168,11 @@ fn the_ranks_of_a_node_share_its_memory() {
     }
     assert!(rate(4, ["0.1", "3", "400"]) > 8.0, "data in the caches draws nothing");
 }
+
+#[test]
+fn measuring_raises_no_floating_point_exception_in_the_program() {
+    let program = Build::new("tests/programs/float_traps.c").flag("-lm").finish();
+    for how in ["trap", "flags"] {
+        program.run(200).option("cpu-scale", 1).option("patience", "0.1s").arg(how).succeed();
+    }
+}

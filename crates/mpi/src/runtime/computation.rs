@@ -14,14 +14,13 @@ impl Sim {
         if self.meter.measures() {
             let site = self.thread().site;
             if self.meter.prepares() || (sharing::has_footprints() && self.meter.may_warm(site)) {
-                self.prepare_core();
+                sharing::with_default_floats(|| self.prepare_core());
             }
             self.meter.start(site);
         }
     }
 
     /// Makes the core as like the rank's own as is worth the time: quiet, and with the rank's data in its caches.
-    #[inline(never)]
     fn prepare_core(&mut self) {
         self.meter.await_quiet();
         let (rank, site) = (self.current.0, self.thread().site);
@@ -81,8 +80,10 @@ impl Sim {
     /// Charges a rank that was stopped in the middle of its own code.
     pub(crate) fn cut_span_short(&mut self) {
         if let Some(end) = self.meter.stop(false) {
-            let reading = self.read_meter(end, Site::ELSEWHERE);
-            self.charge_span(reading);
+            sharing::with_default_floats(|| {
+                let reading = self.read_meter(end, Site::ELSEWHERE);
+                self.charge_span(reading);
+            });
         }
     }
 }
@@ -93,12 +94,16 @@ impl Cx {
     pub(crate) fn end_span(&mut self, site: Site) {
         let is_in_streak = self.thread().streak > 0;
         if let Some(end) = self.meter.stop(is_in_streak) {
-            self.judge_span(end, site);
+            self.judge_span_apart(end, site);
         }
         self.thread_mut().site = site;
     }
 
     #[inline(never)]
+    fn judge_span_apart(&mut self, end: Option<u64>, to: Site) {
+        sharing::with_default_floats(|| self.judge_span(end, to));
+    }
+
     fn judge_span(&mut self, end: Option<u64>, to: Site) {
         let reading = self.read_meter(end, to);
         if self.meter.is_doubtful(&reading) && self.may_suspend() {

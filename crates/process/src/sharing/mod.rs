@@ -13,6 +13,7 @@ use throng_base::wall;
 
 pub use self::footprint::{bytes_to_warm, has_footprints, warm};
 pub(crate) use self::footprint::{forget, note_frames};
+use crate::switch::float_modes::Sse;
 use crate::switch::running;
 
 static EXCUSED_NANOS: AtomicU64 = AtomicU64::new(0);
@@ -52,4 +53,24 @@ pub fn take_excused() -> u64 {
     let excused = EXCUSED_NANOS.load(Relaxed);
     EXCUSED_NANOS.store(0, Relaxed);
     excused
+}
+
+/// Does Throng's own arithmetic on a rank's stack. The program's traps do not apply to it, and its exceptions do not
+/// reach the program's flags.
+#[inline(always)]
+pub fn with_default_floats<R>(work: impl FnOnce() -> R) -> R {
+    /// Out of line, so that no arithmetic is moved past the changes of mode.
+    #[inline(never)]
+    fn apart<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+    let modes = Sse::read();
+    if modes != Sse::default() {
+        Sse::default().load();
+    }
+    let result = apart(work);
+    if Sse::read() != modes {
+        modes.load();
+    }
+    result
 }
