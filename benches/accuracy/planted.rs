@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use throng_testkit::{Build, Outcome, Run};
 
+const SOURCE: &str = "benches/workloads/steps.c";
 const KERNELS: [&str; 4] = ["float", "integer", "allocate", "cached"];
 /// About 1, 10 and 100 us.
 const UNITS: [u32; 3] = [10, 100, 1000];
@@ -28,23 +29,28 @@ impl Case {
         (20_000_000 / (self.ranks * self.units)).clamp(least, 20)
     }
 
-    fn run(self, ranks: u32, steps: u32, pattern: &str) -> Run {
+    fn arguments(self, steps: u32, pattern: &str) -> Vec<String> {
         // So that all ranks fit in memory.
         let kibibytes = if self.ranks == LARGEST { 16 } else { 256 };
         let arguments = format!("{} {} {steps} {pattern} {kibibytes}", self.kernel, self.units);
-        let program = Build::new("benches/workloads/steps.c").flag("-O2").finish();
-        program.run(ranks).args(arguments.split(' ')).timeout(Duration::from_secs(1200))
+        arguments.split(' ').map(str::to_owned).collect()
     }
 
-    /// The seconds of a unit, by the processor's own counter.
+    fn run(self) -> Run {
+        let run = Build::new(SOURCE).flag("-O2").finish().run(self.ranks);
+        run.args(self.arguments(self.steps(), self.pattern)).timeout(Duration::from_secs(1200))
+    }
+
+    /// The seconds of a unit, in a real process.
     fn alone(self) -> f64 {
-        figures(&self.run(1, 400_000 / self.units, "alone").succeed())[0]
+        let run = Build::new(SOURCE).flag("-O2").for_mpich().finish().run(1);
+        figures(&run.args(self.arguments(400_000 / self.units, "alone")).succeed())[0]
     }
 
     /// The seconds of the steps when computation is free.
     fn communication(self) -> f64 {
-        figures(&Case { units: 1, kernel: "float", ..self }.run(self.ranks, self.steps(), "equal").succeed())
-            [0]
+        let idle = Case { units: 1, kernel: "float", ..self }.arguments(self.steps(), "equal");
+        figures(&Build::new(SOURCE).flag("-O2").finish().run(self.ranks).args(idle).succeed())[0]
     }
 }
 
@@ -67,8 +73,7 @@ struct Prediction {
 }
 
 fn predict(case: Case) -> Prediction {
-    let run =
-        case.run(case.ranks, case.steps(), case.pattern).option("cpu-scale", 1).option("passes", case.passes);
+    let run = case.run().option("cpu-scale", 1).option("passes", case.passes);
     let (before, outcome, after) = (case.alone(), run.with_report().succeed(), case.alone());
     let (report, figure) = (outcome.report(), |value: &serde_json::Value| value.as_f64().unwrap());
     let (time, trust) = (figure(&report["simulated_seconds"]), &report["trust"]);

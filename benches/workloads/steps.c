@@ -6,14 +6,12 @@
  *   KIB      the most data that a rank of `cached` works on; 256 by default
  *
  * It prints the seconds that the steps took, and the units that the slowest rank of each step had in all.
- * With `alone` it times the kernel by the processor's own counter, and prints the undisturbed seconds of a unit. */
+ * With `alone`, under a real MPI, it times the kernel and prints the undisturbed seconds of a unit. */
 #include <mpi.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
 #include <time.h>
-#include <unistd.h>
 #include <x86intrin.h>
 
 enum { BLOCK = 256 };
@@ -72,7 +70,7 @@ static long units_of(const char *pattern, long units, int rank, int size, int st
 
 static double real_seconds(void) {
     struct timespec now;
-    syscall(SYS_clock_gettime, CLOCK_MONOTONIC_RAW, &now);
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 

@@ -4,6 +4,7 @@
 //! spans of repeated runs. [`Meter`] joins the three, and keeps an [`Account`] of how sure it is.
 
 mod account;
+mod brief;
 mod filter;
 mod host;
 mod meter;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use throng_base::Time;
 use throng_machine::{Clock, Measuring};
 
+use crate::brief::{BRIEF, BriefSpans};
 use crate::filter::{ClassId, Filter};
 use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::passes::{Key, Pairing};
@@ -44,6 +45,8 @@ pub struct Reading {
     key: Key,
     sample: Sample,
     course: Course,
+    /// How many spans it stands for.
+    count: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -93,6 +96,7 @@ pub struct Meter {
     follows_rate: bool,
     filter: Option<Filter>,
     ledger: Option<Box<Ledger>>,
+    brief: BriefSpans,
     warming: Warming,
     traffic: Option<Traffic>,
     account: Account,
@@ -124,6 +128,7 @@ impl Meter {
             follows_rate: measuring.clock != Clock::Cycles,
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
             ledger: ledger.map(Box::new),
+            brief: BriefSpans::new(),
             warming: Warming::new(),
             traffic: measuring.shares_memory.then(Traffic::default),
             account: Account {
@@ -223,13 +228,25 @@ impl Meter {
         Some(end)
     }
 
+    /// The work to charge for a span that ended at the site `to`, if it is brief and needs no judging.
+    #[inline(always)]
+    pub fn charge_if_brief(&mut self, end: u64, to: Site) -> Option<Time> {
+        if self.must_report || !self.stopwatch.was_brief(end) {
+            return None;
+        }
+        self.brief.charge(self.from.with(to)).map(|picos| Time::from_picos(picos.into()))
+    }
+
     /// Takes a span as evidence.
     #[inline]
     pub fn read(&mut self, end: Option<u64>, span: Span) -> Reading {
         let (mut sample, stands_for) = match end {
             Some(end) => {
                 let lap = self.stopwatch.lap(end, span.excused);
-                (self.sample(lap), 1)
+                let is_brief = self.stopwatch.was_brief(end);
+                let count = if is_brief { self.brief.take_count(self.from.with(span.to)) } else { 1 };
+                self.account.measured += f64::from(count - 1) * lap.nanos;
+                (self.sample(lap), count)
             }
             None if self.earlier_parts.is_some() => (self.sample(Lap::default()), 1),
             None => (Sample::NOTHING, self.next_stride(span.clock)),
@@ -248,7 +265,7 @@ impl Meter {
                 Pairing::Replay(nanos) => (sample, Course::Replay(nanos)),
                 Pairing::Best(best, _) => (best, Course::Best(None)),
             };
-            return Reading { key, sample, course };
+            return Reading { key, sample, course, count: stands_for };
         };
         let class = filter.class_of(key.sites);
         let disturbed = sample.core != Core::Quiet;
@@ -273,7 +290,7 @@ impl Meter {
             Pairing::Best(..) => Course::Best(Some(class)),
             Pairing::None => Course::New(Some(class)),
         };
-        Reading { key, sample, course }
+        Reading { key, sample, course, count: stands_for }
     }
 
     #[inline]
@@ -329,7 +346,7 @@ impl Meter {
     #[inline]
     pub fn settle(
         &mut self,
-        Reading { key, sample, course }: Reading,
+        Reading { key, sample, course, count }: Reading,
         memory_share: impl FnOnce() -> f64,
     ) -> Time {
         let mut nanos = match (course, &mut self.filter) {
@@ -339,13 +356,22 @@ impl Meter {
             }
             _ => sample.nanos,
         };
-        self.account.charged += f64::from(nanos);
+        self.account.charged += f64::from(nanos) * f64::from(count);
         if let Some(traffic) = &self.traffic {
             // A slower processor asks for its data more slowly.
             nanos *= traffic.stretch(key.sites, nanos, (memory_share() * self.account.scale / 1e9) as f32);
         }
         if let (Course::New(_), Some(ledger)) = (course, &mut self.ledger) {
             ledger.enter(key, sample, nanos);
+        }
+        // Passes pair every span.
+        if let (Course::New(Some(class)), Some(filter), None) = (course, &self.filter, &self.ledger)
+            && (1.0..BRIEF).contains(&sample.nanos)
+            && nanos < 1.5 * BRIEF
+            && filter.is_mature(class)
+            && let Ok(picos) = self.scaled(nanos).picos().try_into()
+        {
+            self.brief.judged(key.sites, picos);
         }
         self.scaled(nanos)
     }

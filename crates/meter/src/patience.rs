@@ -7,6 +7,8 @@ use crate::host::CoreWatch;
 
 /// The share of measured time that may be spent waiting, beyond what the user allows.
 const EARNED: f64 = 0.2;
+/// A kind of span with this share in a rank's time gets all the patience there is.
+const DECISIVE: f64 = 0.4;
 /// All figures are in nanoseconds. Waits come in portions, so that signals and limits are seen to.
 const PORTION: f64 = 0.25e9;
 /// After a wait this long the program's code has left the caches, which costs the next span up to `COLD`.
@@ -35,7 +37,9 @@ impl Patience {
             _ if self.allowed == 0.0 => return,
             Need::None => return,
             Need::Slight => measured.min(self.allowed),
-            Need::Great => self.allowed + EARNED * measured,
+            Need::InProportion(share) => {
+                (self.allowed + EARNED * measured) * (f64::from(share) / DECISIVE).min(1.0).powi(2)
+            }
         };
         self.spans_to_skip = self.spans_to_skip.saturating_sub(1);
         if budget > self.spent && (self.spans_to_skip == 0 || span > 10.0 * COLD) {
@@ -63,7 +67,7 @@ impl Patience {
 
     /// Waits in the middle of a long span, if the time allows. `measured` is the sum of all spans so far.
     pub fn wait_within_span(&mut self, core: &mut CoreWatch, measured: f64) {
-        self.ask(Need::Great, f32::INFINITY, measured);
+        self.ask(Need::InProportion(1.0), f32::INFINITY, measured);
         if let Some((steady, longest)) = self.asked.take() {
             self.spent += core.await_quiet(steady, longest);
         }

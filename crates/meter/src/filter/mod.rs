@@ -30,12 +30,13 @@ const TRIFLE: f32 = 400.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClassId(u32);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Need {
     None,
     /// Its spans are short, and no rank has had two.
     Slight,
-    Great,
+    /// It has this share in a rank's time.
+    InProportion(f32),
 }
 
 struct Entry {
@@ -133,6 +134,11 @@ impl Filter {
         self.entries[id.0 as usize].class.spans() <= YOUNG.min(self.ranks_here.into())
     }
 
+    /// Whether its levels are unlikely to change soon.
+    pub fn is_mature(&self, id: ClassId) -> bool {
+        self.entries[id.0 as usize].class.spans() > 64 * YOUNG
+    }
+
     pub fn is_new(&self, id: ClassId) -> bool {
         self.entries[id.0 as usize].class.spans() == 0
     }
@@ -143,11 +149,12 @@ impl Filter {
         const LONG: f32 = 200e3;
         let class = &self.entries[id.0 as usize].class;
         let steps = class.spans().div_ceil(self.ranks_here.into());
-        match class.wants_quiet_core().then(|| class.usual()) {
-            Some(usual) if steps as f32 * usual < 0.03 * elapsed || usual < TRIFLE => Need::None,
-            Some(usual) if steps > 1 || usual > LONG => Need::Great,
-            Some(_) => Need::Slight,
-            None => Need::None,
+        match class.wants_quiet_core().then(|| class.usual()).filter(|usual| *usual > TRIFLE) {
+            Some(usual) if steps > 1 || usual > LONG => {
+                Need::InProportion((steps as f32 * usual / elapsed).min(1.0))
+            }
+            Some(usual) if usual > 0.03 * elapsed => Need::Slight,
+            _ => Need::None,
         }
     }
 

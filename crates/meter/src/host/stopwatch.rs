@@ -8,6 +8,7 @@ use throng_machine::{Clock, Measuring};
 
 use super::clocks::{fenced_timestamp, kernel_nanos, nanos_per_timestamp, timestamp};
 use super::stalls::Stalls;
+use crate::brief::BRIEF;
 
 /// Leaving one call and entering the next takes up to about this many nanoseconds, which are Throng's own.
 const RESOLUTION: f64 = 30.0;
@@ -40,6 +41,7 @@ pub struct Stopwatch {
     least_close_ticks: u64,
     /// The ticks of a span with nothing in it.
     own_ticks: u64,
+    brief_ticks: u64,
     stalls: Stalls,
     nanos_per_tick: f64,
     nanos_per_timestamp: f64,
@@ -53,6 +55,7 @@ impl Stopwatch {
             least_ticks: 0,
             least_close_ticks: 0,
             own_ticks: 0,
+            brief_ticks: 0,
             stalls: Stalls::IGNORED,
             nanos_per_tick: 0.0,
             nanos_per_timestamp: 0.0,
@@ -81,6 +84,7 @@ impl Stopwatch {
         });
         stopwatch.least_close_ticks =
             stopwatch.own_ticks + (CLOSE_RESOLUTION / stopwatch.nanos_per_tick) as u64;
+        stopwatch.brief_ticks = stopwatch.own_ticks + (f64::from(BRIEF) / stopwatch.nanos_per_tick) as u64;
         Ok(stopwatch)
     }
 
@@ -115,6 +119,12 @@ impl Stopwatch {
     pub fn glance(&self) -> Option<u64> {
         let now = self.read();
         (now.wrapping_sub(self.started) as i64 >= self.least_ticks as i64).then(|| self.read_finally(now))
+    }
+
+    /// Whether the span that ended at `reading` was [`BRIEF`].
+    #[inline(always)]
+    pub fn was_brief(&self, reading: u64) -> bool {
+        reading.wrapping_sub(self.started) < self.brief_ticks
     }
 
     /// The span that [`Self::glance`] saw end at `reading`, less the nanoseconds `excused`.

@@ -59,6 +59,11 @@ impl Sim {
         let work = self
             .meter
             .settle(reading, || sched.machine.memory_share(sched.world_rank().0, sched.share.ranks));
+        self.charge_work(work);
+    }
+
+    #[inline]
+    fn charge_work(&mut self, work: Time) {
         if work > Time::ZERO {
             let span = self.span_of(work);
             if threads::active() {
@@ -101,7 +106,13 @@ impl Cx {
 
     #[inline(never)]
     fn judge_span_apart(&mut self, end: Option<u64>, to: Site) {
-        sharing::with_default_floats(|| self.judge_span(end, to));
+        match end.and_then(|end| self.meter.charge_if_brief(end, to)) {
+            Some(work) => {
+                sharing::end_span();
+                self.charge_work(work);
+            }
+            None => sharing::with_default_floats(|| self.judge_span(end, to)),
+        }
     }
 
     fn judge_span(&mut self, end: Option<u64>, to: Site) {
