@@ -137,6 +137,14 @@ fn receive_now(cx: &mut Cx, message: MessageSlot, buffer: &Buffer, status: Ptr<S
 
 #[inline(never)]
 fn end_receive(cx: &mut Cx, request: RequestSlot, status: Ptr<Status>) -> MpiResult<()> {
+    match cx.finish_if_filled(request) {
+        Some(found) => status.offer(found),
+        None => end_any_receive(cx, request, status),
+    }
+}
+
+#[inline(never)]
+fn end_any_receive(cx: &mut Cx, request: RequestSlot, status: Ptr<Status>) -> MpiResult<()> {
     let (found, result) = cx.finish(request);
     status.offer(found).and(result)
 }

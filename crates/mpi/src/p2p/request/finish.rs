@@ -57,6 +57,18 @@ impl P2p {
         rank.thread.streak = 0;
         (receipt.status(), if receipt.truncated { Err(truncation(receipt)) } else { Ok(()) })
     }
+
+    /// Finishes a receive whose whole message is in its buffer. Apart from `finish`, its status stays in registers.
+    #[inline(always)]
+    pub(crate) fn finish_if_filled(&mut self, slot: RequestSlot) -> Option<Status> {
+        let Request { done, work: Work::Received(receipt @ Receipt { truncated: false, .. }), .. } =
+            self.requests[slot]
+        else {
+            return None;
+        };
+        self.requests.forget(slot);
+        Some(self.received(&receipt, done).0)
+    }
 }
 
 impl Cx {
