@@ -247,7 +247,7 @@ pub fn preemption_signal() -> c_int {
 
 /// Throng's timers use these, so one from outside cannot be passed on to the ranks.
 pub fn is_own_signal(signal: c_int) -> bool {
-    (libc::SIGRTMAX() - 4..libc::SIGRTMAX()).contains(&signal)
+    signal == libc::SIGURG || (libc::SIGRTMAX() - 4..libc::SIGRTMAX()).contains(&signal)
 }
 
 const SYSCALL_INSTRUCTION: [u8; 2] = [0x0f, 0x05];
