@@ -85,6 +85,7 @@ impl<P: Parameters + clap::Args> Invocation<P> {
         let mut exchange = Exchange::connect()?;
         let outcome = throng_pdes::run_on(&mut exchange, &mut model, end, &self.settings);
         let speaks = exchange.instance() == 0;
+        let was_interrupted = outcome.as_ref().is_ok_and(|outcome| outcome.interrupted_at.is_some());
         let status = match outcome {
             Ok(outcome) => {
                 let published = if speaks { self.publish(&model, end.seconds(), &outcome) } else { Ok(()) };
@@ -97,7 +98,11 @@ impl<P: Parameters + clap::Args> Invocation<P> {
                 Ok(error.exit_status())
             }
         };
-        exchange.finish();
+        if was_interrupted {
+            exchange.finish_interrupted();
+        } else {
+            exchange.finish();
+        }
         status
     }
 

@@ -173,7 +173,7 @@ pub fn announce_abort(status: i32) {
 }
 
 /// A launcher that is told to abort stops forwarding output.
-fn let_output_drain() {
+pub fn let_output_drain() {
     let deadline = system::now() + OUTPUT_GRACE;
     loop {
         system::sleep(LONGEST_NAP);

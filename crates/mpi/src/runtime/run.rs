@@ -251,7 +251,10 @@ impl Sim {
         }
         // No instance may exit, and so have the launcher end the others, before the report is written.
         let status = all_gather(&mut self.wire.exchange, &status)[0];
-        self.wire.exchange.finish();
+        match status {
+            exit::INTERRUPTED => self.wire.exchange.finish_interrupted(),
+            _ => self.wire.exchange.finish(),
+        }
         status
     }
 }

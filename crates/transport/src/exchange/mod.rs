@@ -198,6 +198,20 @@ impl Exchange {
         }
     }
 
+    /// [`Self::finish`], for a run that every instance knows was interrupted.
+    ///
+    /// Once MPICH's launcher has passed on a signal it often exits with 0, unless it is told the status.
+    pub fn finish_interrupted(&mut self) {
+        if self.peers.has_launcher() {
+            crate::peers::let_output_drain();
+            self.all_gather(Vec::new());
+            if self.instance() == 0 {
+                crate::announce_abort(throng_base::exit::INTERRUPTED);
+            }
+        }
+        self.finish();
+    }
+
     /// Ends every instance at once. The launcher exits with `status`.
     pub fn abort(&mut self, status: i32) -> ! {
         self.peers.abort(status)
