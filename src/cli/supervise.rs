@@ -23,6 +23,8 @@ const RANK_VARIABLES: [&str; 7] = [
     "SLURM_PROCID",
     "SLURM_LOCALID",
 ];
+const RELAYED: [i32; 6] =
+    [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1, libc::SIGUSR2];
 const MOST_SCRIPT_BYTES: u64 = 1 << 20;
 
 /// Run a script for `throng run`
@@ -86,8 +88,7 @@ fn relay_signals(command: &mut Command) -> io::Result<ExitStatus> {
     // SAFETY: plain calls with valid pointers. Those in the child are safe after a fork.
     let (mut child, awaited): (Child, _) = unsafe {
         let (mut awaited, mut before) = (std::mem::zeroed(), std::mem::zeroed());
-        for signal in [libc::SIGCHLD, libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT, libc::SIGUSR1]
-        {
+        for signal in RELAYED.into_iter().chain([libc::SIGCHLD]) {
             libc::sigaddset(&mut awaited, signal);
         }
         libc::signal(libc::SIGCHLD, libc::SIG_DFL);

@@ -70,6 +70,16 @@ fn a_script_that_cannot_be_right_is_reported() {
 }
 
 #[test]
+fn a_batch_system_s_warnings_reach_a_script() {
+    let bench = with_programs();
+    for signal in ["USR1", "USR2"] {
+        let script =
+            format!("trap \"echo warned\" {signal}; kill -{signal} $PPID; ./ours >/dev/null; sleep 1");
+        assert_eq!(bench.output(&format!("throng run -n 2 sh -c '{script}'")), "warned\n");
+    }
+}
+
+#[test]
 fn several_programs_share_one_world() {
     let bench = with_programs();
     let expected = |first: &str, second: &str| {
