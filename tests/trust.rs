@@ -34,13 +34,22 @@ fn warnings(outcome: &Outcome) -> Vec<&str> {
 }
 
 /// Asserts that one of a few runs has a unit within 30% of the one on two equal ranks.
+///
+/// A hypervisor can stall a core for milliseconds, unseen. So after two runs that warn, it takes their advice.
 #[track_caller]
 fn keeps_its_unit(run: impl Fn() -> Run) {
-    let ratio = |_| unit(&run().succeed()) / unit(&steps(2, "float 100 40 equal").succeed());
-    let mut ratios = Vec::new();
-    let is_right =
-        (0..3).map(ratio).inspect(|ratio| ratios.push(*ratio)).any(|ratio| (0.7..1.3).contains(&ratio));
-    assert!(is_right, "{ratios:?}");
+    let (mut ratios, mut warned) = (Vec::new(), 0);
+    for _ in 0..5 {
+        let advised = |run: Run| if warned >= 2 { run.option("passes", 4) } else { run };
+        let [outcome, pair] = [run(), steps(2, "float 100 40 equal")].map(|run| advised(run).succeed());
+        let ratio = unit(&outcome) / unit(&pair);
+        if (0.7..1.3).contains(&ratio) {
+            return;
+        }
+        ratios.push(ratio);
+        warned += usize::from(!warnings(&outcome).is_empty() || !warnings(&pair).is_empty());
+    }
+    panic!("{ratios:?}, and {warned} runs warned");
 }
 
 #[test]
@@ -67,7 +76,9 @@ fn no_rank_pays_for_shrinking_the_heap_of_all() {
     let program = Build::new("tests/programs/shared_heap.c").flag("-O2").finish();
     // The greatest seconds that a rank takes to free its blocks, and to allocate afterwards.
     for blocks in [["1", "100000"], ["500", "64"]] {
-        let outcome = program.run(2048).option("cpu-scale", 1).args(blocks).succeed();
+        // The allocator's work would recur in every pass, and a stall of the host does not.
+        let run = program.run(2048).option("cpu-scale", 1).option("patience", 0).option("passes", 3);
+        let outcome = run.args(blocks).succeed();
         assert!(
             outcome.stdout.split_whitespace().all(|seconds| seconds.parse::<f64>().unwrap() < 3e-4),
             "{outcome}"
@@ -149,10 +160,11 @@ fn a_pass_that_fails_is_shown_and_is_the_last() {
 #[test]
 fn the_ranks_of_a_node_share_its_memory() {
     let triad = Build::new("benches/workloads/triad.c").flag("-O2").finish();
-    let rate = |ranks_per_node: u32, arguments: [&str; 3]| {
+    let rate = |ranks_per_node: u32, passes: u32, arguments: [&str; 3]| {
         let run =
             triad.run(4).option("cpu-scale", 1).option("patience", 0).option("memory-bandwidth", "1GB/s");
         run.option("ranks-per-node", ranks_per_node)
+            .option("passes", passes)
             .args(arguments)
             .succeed()
             .stdout
@@ -163,10 +175,11 @@ fn the_ranks_of_a_node_share_its_memory() {
     };
     // Whether a span sweeps its arrays once or often, the ranks draw what their nodes have.
     for (ranks_per_node, sweeps, right) in [(4, "1", 1.0), (4, "4", 1.0), (2, "1", 2.0)] {
-        let rates = || (0..3).map(|_| rate(ranks_per_node, ["48", "3", sweeps]));
+        let rates =
+            || [1, 2, 4, 4].into_iter().map(|passes| rate(ranks_per_node, passes, ["48", "3", sweeps]));
         assert!(rates().any(|rate| (0.6..1.6).contains(&(rate / right))), "{:?}", Vec::from_iter(rates()));
     }
-    assert!(rate(4, ["0.1", "3", "400"]) > 8.0, "data in the caches draws nothing");
+    assert!(rate(4, 3, ["0.1", "3", "400"]) > 8.0, "data in the caches draws nothing");
 }
 
 #[test]
