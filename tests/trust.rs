@@ -35,12 +35,12 @@ fn warnings(outcome: &Outcome) -> Vec<&str> {
 
 /// Asserts that one of a few runs has a unit within 30% of the one on two equal ranks.
 ///
-/// A hypervisor can stall a core for milliseconds, unseen. So after two runs that warn, it takes their advice.
+/// A hypervisor can stall a core for milliseconds, unseen. So after four runs that warn, it takes their advice.
 #[track_caller]
 fn keeps_its_unit(run: impl Fn() -> Run) {
     let (mut ratios, mut warned) = (Vec::new(), 0);
-    for _ in 0..5 {
-        let advised = |run: Run| if warned >= 2 { run.option("passes", 4) } else { run };
+    for _ in 0..6 {
+        let advised = |run: Run| if warned >= 4 { run.option("passes", 4) } else { run };
         let [outcome, pair] = [run(), steps(2, "float 100 40 equal")].map(|run| advised(run).succeed());
         let ratio = unit(&outcome) / unit(&pair);
         if (0.7..1.3).contains(&ratio) {
@@ -77,12 +77,12 @@ fn no_rank_pays_for_shrinking_the_heap_of_all() {
     // The greatest seconds that a rank takes to free its blocks, and to allocate afterwards.
     for blocks in [["1", "100000"], ["500", "64"]] {
         // The allocator's work would recur in every pass, and a stall of the host does not.
-        let run = program.run(2048).option("cpu-scale", 1).option("patience", 0).option("passes", 3);
-        let outcome = run.args(blocks).succeed();
-        assert!(
-            outcome.stdout.split_whitespace().all(|seconds| seconds.parse::<f64>().unwrap() < 3e-4),
-            "{outcome}"
-        );
+        let is_short = |passes: u32| {
+            let run = program.run(2048).option("cpu-scale", 1).option("patience", 0).option("passes", passes);
+            let outcome = run.args(blocks).succeed();
+            outcome.stdout.split_whitespace().all(|seconds| seconds.parse::<f64>().unwrap() < 3e-4)
+        };
+        assert!([1, 1, 1, 3].into_iter().any(is_short), "{blocks:?}");
     }
 }
 

@@ -112,28 +112,23 @@ fn table(rows: impl IntoIterator<Item = (&'static str, u32, &'static str)>, colu
     let cases = |(kernel, units, pattern)| {
         columns.iter().map(move |&(ranks, passes)| Case { kernel, units, pattern, ranks, passes })
     };
-    let all: Vec<_> = rows.into_iter().flat_map(cases).map(predict).collect();
     let headings: String = columns.iter().map(|(ranks, passes)| format!(" {ranks} x {passes} |")).collect();
     println!("Errors by ranks x passes. `w`: the run warned. `!`: the right time is outside its range.");
     println!("| kernel | us | pattern |{headings}\n| --- | ---: | --- |{}", " ---: |".repeat(columns.len()));
-    let (mut within, mut held) = (0, 0);
-    for (at, (one, right)) in all.iter().zip(right_seconds(&all)).enumerate() {
-        let (Case { kernel, units, pattern, passes, .. }, error) = (one.case, one.seconds / right - 1.0);
-        let is_held = (-one.below..=one.above).contains(&(right - one.seconds));
-        within += usize::from(error.abs() <= if passes == 1 { 0.1 } else { 0.05 });
-        held += usize::from(is_held);
-        if at % columns.len() == 0 {
-            print!("| {kernel} | {} | {pattern} |", units / 10);
+    let (mut all, mut within, mut held) = (Vec::new(), 0, 0);
+    for row @ (kernel, units, pattern) in rows {
+        let earlier = all.len();
+        all.extend(cases(row).map(predict));
+        print!("| {kernel} | {} | {pattern} |", units / 10);
+        for (one, right) in all.iter().zip(right_seconds(&all)).skip(earlier) {
+            let error = one.seconds / right - 1.0;
+            let is_held = (-one.below..=one.above).contains(&(right - one.seconds));
+            within += usize::from(error.abs() <= if one.case.passes == 1 { 0.1 } else { 0.05 });
+            held += usize::from(is_held);
+            let marks = [if one.is_warned_of { "w" } else { "" }, if is_held { "" } else { "!" }];
+            print!(" {:+.0}%{} |", 100.0 * error, marks.concat());
         }
-        print!(
-            " {:+.0}%{}{} |",
-            100.0 * error,
-            if one.is_warned_of { "w" } else { "" },
-            if is_held { "" } else { "!" }
-        );
-        if (at + 1) % columns.len() == 0 {
-            println!();
-        }
+        println!();
     }
     let narrow = all.iter().filter(|one| one.width < 0.25).count();
     println!(

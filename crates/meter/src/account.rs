@@ -34,6 +34,8 @@ pub struct Doubts {
     pub possible_delay: f64,
     /// What was charged for classes in which noise would hide a slow rank that changes from step to step.
     pub undecidable: f64,
+    /// What may have been charged because the ranks share one heap.
+    pub shared_heap: f64,
     /// The longest span that no other was like.
     pub lone: Option<LoneSpan>,
 }
@@ -79,6 +81,7 @@ impl Account {
         mine.uncorrected += theirs.uncorrected;
         mine.corrected += theirs.corrected;
         mine.undecidable += theirs.undecidable;
+        mine.shared_heap += theirs.shared_heap;
         mine.evened += theirs.evened;
         // Instances go through the same steps, so their delays overlap.
         mine.unexplained_delay = mine.unexplained_delay.max(theirs.unexplained_delay);

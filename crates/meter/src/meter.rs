@@ -12,7 +12,7 @@ use crate::passes::{Key, Pairing};
 use crate::patience::Patience;
 use crate::traffic::Traffic;
 use crate::warming::Warming;
-use crate::{Account, Core, Ledger, MeterOptions, Pass, Sample, Site};
+use crate::{Account, Core, Doubts, Ledger, MeterOptions, Pass, Sample, Site};
 
 /// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest.
 const STRIDE: u32 = 63;
@@ -22,6 +22,8 @@ const WORTH_A_LOOK: f32 = 600.0;
 const LOOK_PERIOD: f32 = 20e3;
 /// The most nanoseconds that the first rank to run some code spends on binding it, and on faults and misses.
 const FIRST_TOUCH: f32 = 100e3;
+/// How many nanoseconds longer a block may take to allocate and free in a heap that other ranks have left holes in.
+const SHARED_HEAP: f64 = 6.0;
 
 /// A span that has just ended.
 #[derive(Clone, Copy)]
@@ -63,17 +65,25 @@ enum Course {
 #[derive(Clone, Copy, Default)]
 struct Parts {
     lap: Lap,
-    ticks: u32,
-    disturbed_ticks: u32,
+    /// About how many of its nanoseconds were on a shared core.
+    disturbed: f64,
+    /// Whether the core was shared as the span went on from the last tick.
+    went_on_shared: bool,
 }
 
 impl Parts {
-    /// The state of the core over the whole span, given that at its end.
-    fn core(self, at_end: Core) -> Core {
-        let disturbed = self.disturbed_ticks + u32::from(at_end != Core::Quiet);
-        match 100 * disturbed / (self.ticks + 1) {
-            0..15 => Core::Quiet,
-            15..75 => Core::Mixed,
+    /// Adds a part that ended with the core in the state `at_end`.
+    fn add(&mut self, lap: Lap, at_end: Core) {
+        let ends = u8::from(self.went_on_shared) + u8::from(at_end != Core::Quiet);
+        self.disturbed += lap.nanos * f64::from(ends) / if self.lap.nanos == 0.0 { 1.0 } else { 2.0 };
+        self.lap = Lap { nanos: self.lap.nanos + lap.nanos, stalled: self.lap.stalled + lap.stalled, ..lap };
+    }
+
+    /// The state of the core over the whole span.
+    fn core(self) -> Core {
+        match self.disturbed / self.lap.nanos.max(1.0) {
+            ..0.1 => Core::Quiet,
+            ..0.75 => Core::Mixed,
             _ => Core::Shared,
         }
     }
@@ -197,20 +207,21 @@ impl Meter {
     }
 
     /// A timer has interrupted a long span. While another thread shares the core, the span waits here off the clock.
-    pub fn tick(&mut self, excused: u64) {
-        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return };
+    /// True if that may happen again at any moment, so that the next tick should come soon.
+    pub fn tick(&mut self, excused: u64) -> bool {
+        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return false };
         let lap = self.stopwatch.lap(end, excused);
         let part = self.earlier_parts.get_or_insert_default();
         (0..3).for_each(|_| core.look());
-        part.lap.nanos += lap.nanos;
-        part.lap.stalled += lap.stalled;
-        part.ticks += 1;
+        part.add(lap, core.core());
         if core.core() != Core::Quiet {
-            part.disturbed_ticks += 1;
             self.patience.wait_within_span(core, self.account.measured + part.lap.nanos);
         }
+        part.went_on_shared = core.core() != Core::Quiet;
+        let is_restless = !part.went_on_shared && core.was_shared_lately();
         self.must_report = true;
         self.stopwatch.start();
+        is_restless
     }
 
     /// Stops the clock. Unless this gives `None`, pass the result to [`Self::read`] at once. In a streak of polls and
@@ -276,6 +287,7 @@ impl Meter {
         if filter.is_new(class) {
             sample.cold = FIRST_TOUCH;
         }
+        filter.expect_stalls(self.stopwatch.was_stolen_from());
         filter.observe(class, local_rank, sample, stands_for);
         if disturbed && sample.nanos > WORTH_A_LOOK {
             let elapsed = span.clock.seconds() * 1e9 / self.account.scale;
@@ -295,22 +307,21 @@ impl Meter {
 
     #[inline]
     fn sample(&mut self, mut lap: Lap) -> Sample {
-        let parts = self.earlier_parts.take();
-        if let Some(parts) = parts {
-            (lap.nanos, lap.stalled) = (lap.nanos + parts.lap.nanos, lap.stalled + parts.lap.stalled);
+        let mut state = Core::Quiet;
+        if let Some(core) = &mut self.core {
+            if lap.nanos as f32 > WORTH_A_LOOK || core.age(lap.end) > LOOK_PERIOD {
+                core.look();
+            }
+            state = core.core();
+        }
+        if let Some(mut parts) = self.earlier_parts.take() {
+            parts.add(lap, state);
+            (lap, state) = (parts.lap, parts.core());
         }
         self.account.measured += lap.nanos + lap.stalled;
         self.account.stalled += lap.stalled;
-        let (nanos, cold) = (lap.nanos as f32, self.patience.take_cold());
-        let Some(core) = &mut self.core else { return Sample { nanos, core: Core::Quiet, cold } };
-        if nanos > WORTH_A_LOOK || core.age(lap.end) > LOOK_PERIOD {
-            core.look();
-        }
-        Sample {
-            nanos: if self.follows_rate { nanos * core.to_usual_rate() } else { nanos },
-            core: parts.map_or(core.core(), |parts| parts.core(core.core())),
-            cold,
-        }
+        let rate = self.core.as_ref().filter(|_| self.follows_rate).map_or(1.0, CoreWatch::to_usual_rate);
+        Sample { nanos: lap.nanos as f32 * rate, core: state, cold: self.patience.take_cold() }
     }
 
     /// How many spans the unmeasurable one that is being reported stands for.
@@ -339,6 +350,17 @@ impl Meter {
             (self.attentive_for, self.stands_for, self.unreported) = (self.attentive_for.max(256), 1, 0);
         }
         doubtful
+    }
+
+    /// Whether a long span ran on a shared core, and none like it has yet run on a quiet one.
+    pub fn awaits_quiet_span(&mut self, &Reading { key, sample, course, .. }: &Reading) -> bool {
+        let (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) = (course, &mut self.filter)
+        else {
+            return false;
+        };
+        sample.core != Core::Quiet
+            && sample.nanos > LOOK_PERIOD
+            && filter.is_uncorrected(class, key.local_rank, sample)
     }
 
     /// The work to charge for a span: scaled, but not yet by its node's speed. `memory_share` gives the bytes a second
@@ -381,11 +403,12 @@ impl Meter {
         Time::from_picos((f64::from(nanos) * 1e3 * self.account.scale) as i64 as u64)
     }
 
-    /// For when no rank will run again.
-    pub fn finish(&mut self) -> (Account, Option<Ledger>) {
+    /// For when no rank will run again. The ranks have freed so many `blocks` of the heap that they share.
+    pub fn finish(&mut self, blocks: u64) -> (Account, Option<Ledger>) {
         let drift = self.core.as_ref().map(CoreWatch::finish).filter(|_| self.follows_rate).unwrap_or(0.0);
         let ledger = self.ledger.take().map(|ledger| *ledger);
         let doubts = self.filter.as_ref().map(Filter::doubts).unwrap_or_default();
+        let doubts = Doubts { shared_heap: blocks as f64 * SHARED_HEAP, ..doubts };
         let differences = ledger.as_ref().map(|ledger| ledger.differences).unwrap_or_default();
         (Account { drift, doubts, differences, ..self.account }, ledger)
     }

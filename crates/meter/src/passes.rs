@@ -145,7 +145,7 @@ impl Ledger {
         const ENOUGH: f64 = 200e3;
         let (least, most) = (first.min(second), first.max(second));
         self.compared += f64::from(least);
-        if (Noise { phase: 0.2, passes: 1 }).chance(least, most - least) < 0.03 {
+        if (Noise { phase: 0.2, passes: 1, stalls: false }).chance(least, most - least) < 0.03 {
             self.disagreed += f64::from(least);
         }
         self.differences.work = self.compared > ENOUGH && self.disagreed > 0.25 * self.compared;

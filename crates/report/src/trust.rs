@@ -14,6 +14,8 @@ const MEASURING_ERROR: f64 = 0.04;
 const SHARED_CORE: f64 = 0.42;
 /// The error of what is taken off for a shared core.
 const CORRECTION_ERROR: f64 = 0.12;
+/// The host can stall a core for so many seconds, unseen by the kernel's clocks.
+const UNSEEN_STALL: f64 = 3e-3;
 /// A doubt about less than this share of the time gets no warning.
 const NOTABLE: f64 = 0.1;
 
@@ -92,10 +94,17 @@ impl Trust {
         let inexact = at_stake * (MEASURING_ERROR + CORRECTION_ERROR * share(doubts.corrected));
         let shared_core =
             at_stake * SHARED_CORE * if account.unfiltered { 1.0 } else { share(doubts.uncorrected) };
+        let shared_heap = at_stake * share(doubts.shared_heap).min(0.5);
+        // One span may be a stall through and through, if it is short or the host is seen to stall.
+        let stalled = account.stalled / account.measured.max(1.0);
+        let may_be_stall = stalled > NOTABLE || lone_seconds < UNSEEN_STALL * account.scale;
+        let lone_doubt = lone_seconds * if may_be_stall { 1.0 } else { SHARED_CORE };
         let unexplained = in_seconds(doubts.unexplained_delay);
         let mut trust = Trust {
-            least_seconds: simulated - inexact + at_stake * account.drift.min(0.0)
-                - shared_core.max(SHARED_CORE * lone_seconds),
+            least_seconds: (simulated - inexact + at_stake * account.drift.min(0.0)
+                - shared_heap
+                - shared_core.max(lone_doubt))
+            .max(simulated - at_stake),
             greatest_seconds: simulated
                 + inexact
                 + at_stake * account.drift.max(0.0)
@@ -110,7 +119,6 @@ impl Trust {
 
         let is_notable = |doubt: f64| doubt > NOTABLE * simulated;
         let more_passes = format!("`--passes {}`", (2 * account.passes).max(4));
-        let stalled = account.stalled / account.measured.max(1.0);
         if account.unfiltered && is_notable(at_stake) {
             let text = "the host's noise is in this time, and grows with the ranks; leave out `no-filter`";
             trust.warn(WarningKind::Unfiltered, text.to_owned());

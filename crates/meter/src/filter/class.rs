@@ -17,6 +17,8 @@ const MEMORY: f32 = 512.0;
 const LEAST_DIFFERENCE: f32 = 25.0;
 /// With more jitter than this the work itself varies, and each span keeps its own length.
 const VARYING: f32 = 0.025;
+/// Jitter of fewer nanoseconds is a miss in the caches now and then, and no sign of varying work.
+const MISS: f32 = 70.0;
 /// The accepted chance that a step of the program is lengthened by noise on any of its ranks.
 const RISK: f32 = 0.02;
 const FEW_RANKS: f32 = 16.0;
@@ -52,6 +54,7 @@ pub struct Class {
     /// The ranks whose spans these are. The more there are, the surer it is that one meets any given noise.
     ranks: f32,
     passes: i32,
+    pub host_stalls: bool,
     spans: u64,
     run: Run,
     /// A level that has just proved frequent enough, after earlier spans at it were set aside.
@@ -70,6 +73,7 @@ impl Class {
             weight: 0.0,
             ranks: ranks as f32,
             passes: passes as i32,
+            host_stalls: false,
             spans: 0,
             run: Run::NONE,
             newly_believed: None,
@@ -98,7 +102,7 @@ impl Class {
 
     pub fn noise(&self) -> Noise {
         let phase = self.sensitivity.slowdown().map_or(0.25, |slowdown| 0.12 + 0.8 * (slowdown - 1.0));
-        Noise { phase, passes: self.passes }
+        Noise { phase, passes: self.passes, stalls: self.host_stalls }
     }
 
     /// Whether a span on a quiet core would settle something that those on a shared one cannot.
@@ -107,7 +111,7 @@ impl Class {
     }
 
     fn varies(&self) -> bool {
-        self.quiet_jitter.relative() > VARYING
+        self.quiet_jitter.relative() > VARYING && self.quiet_jitter.absolute() > MISS
     }
 
     /// The relative difference within which quiet spans count as equal.
@@ -304,9 +308,22 @@ impl Class {
         }
     }
 
+    /// Among many ranks some always miss the caches, so a level just above a more frequent one is not their work.
+    fn is_a_few_misses(&self, nanos: f32, weight: f32) -> bool {
+        let is_just_below = |level: &Level| {
+            (nanos - COLD_START..nanos).contains(&level.nanos)
+                && level.is_believed(self.spans)
+                && level.current_weight(self.spans) > weight
+        };
+        self.ranks > MANY_RANKS && !self.varies() && self.levels.iter().any(is_just_below)
+    }
+
     fn belief_in(&self, at: usize, explanation: Option<Explanation>) -> Belief {
         let Level { nanos, weight, quiet, .. } = self.levels[at];
         let Some(Explanation { lower, frequency }) = explanation else { return Belief::ByLength };
+        if self.is_a_few_misses(nanos, weight) {
+            return Belief::None;
+        }
         // The longer a class has gone without such a span, the less likely is one in the program.
         let chances = self.ranks.max((self.spans as f32).min(4096.0));
         // To believe noise costs more, the longer it is beside the work.

@@ -24,6 +24,12 @@ impl Jitter {
         self.relative
     }
 
+    /// In nanoseconds, for a span as long as the recent ones.
+    #[inline]
+    pub fn absolute(&self) -> f32 {
+        self.relative * self.recent[0].min(self.recent[1])
+    }
+
     #[inline]
     pub fn observe(&mut self, nanos: f32) {
         let [first, second, third] = self.recent;

@@ -15,7 +15,6 @@ mod sensitivity;
 use rustc_hash::FxHashMap;
 
 use self::class::{Class, Verdict, YOUNG};
-use self::noise::COLD_START;
 pub(crate) use self::noise::Noise;
 use self::outliers::Outliers;
 use self::residue::Residue;
@@ -25,6 +24,8 @@ use crate::{Core, Doubts, LoneSpan, Sample};
 const RECENT: usize = 256;
 /// A rank is not suspected, or held back, over fewer nanoseconds than this.
 const TRIFLE: f32 = 400.0;
+/// A rank's place in memory, and in the order of running, follows it as its work does. It costs fewer nanoseconds.
+const PLACE: f32 = 1200.0;
 
 /// Names the spans between one pair of call sites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +84,7 @@ pub struct Filter {
     ranks: u32,
     ranks_here: u32,
     passes: u32,
+    host_stalls: bool,
     doubts: Doubts,
 }
 
@@ -91,7 +93,16 @@ impl Filter {
     pub fn new(ranks: u32, ranks_here: u32, passes: u32) -> Filter {
         let recent = Box::new([(u64::MAX, ClassId(0)); RECENT]);
         let (entries, ids, doubts) = Default::default();
-        Filter { entries, ids, recent, ranks, ranks_here: ranks_here.max(1), passes, doubts }
+        Filter {
+            entries,
+            ids,
+            recent,
+            ranks,
+            ranks_here: ranks_here.max(1),
+            passes,
+            host_stalls: false,
+            doubts,
+        }
     }
 
     #[inline]
@@ -123,7 +134,16 @@ impl Filter {
     #[inline]
     pub fn observe(&mut self, id: ClassId, rank: u32, sample: Sample, spans: u32) {
         self.entries[id.0 as usize].outliers.count(rank, spans.into());
-        self.class(id, rank).observe(sample, spans as f32);
+        let host_stalls = self.host_stalls;
+        let class = self.class(id, rank);
+        class.host_stalls = host_stalls;
+        class.observe(sample, spans as f32);
+    }
+
+    /// A hypervisor has taken the core away, so it takes more to believe a long span.
+    #[inline]
+    pub fn expect_stalls(&mut self, expects: bool) {
+        self.host_stalls = expects;
     }
 
     pub fn learn_slowdown(&mut self, id: ClassId, ratio: f32) {
@@ -163,6 +183,11 @@ impl Filter {
         sample.nanos > TRIFLE / 2.0 && (self.is_young(id) || stands_out(self.class(id, rank).judge(sample)))
     }
 
+    /// Whether nothing shows yet how much a shared core has slowed an observed span.
+    pub fn is_uncorrected(&mut self, id: ClassId, rank: u32, sample: Sample) -> bool {
+        !self.class(id, rank).judge(sample).corrected
+    }
+
     /// The nanoseconds to charge for an observed span.
     #[inline]
     pub fn settle(
@@ -199,8 +224,7 @@ impl Filter {
     #[inline(never)]
     fn settle_outlier(&mut self, id: ClassId, rank: u32, sample: Sample, verdict: Verdict) -> (f32, f32) {
         let Entry { class, outliers, residue, .. } = &mut self.entries[id.0 as usize];
-        // A rank's place in the order of running, unlike other noise, does follow it.
-        if verdict.seen - verdict.work > COLD_START
+        if verdict.seen - verdict.work > PLACE
             && outliers.own_class(rank).is_none()
             && let Some(charge) = outliers.accuse(rank, self.ranks, class, verdict)
         {

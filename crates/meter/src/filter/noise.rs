@@ -10,6 +10,8 @@ pub struct Noise {
     pub phase: f32,
     /// A span is the least of this many measurements, so all of them must have been disturbed.
     pub passes: i32,
+    /// A hypervisor has been seen to take the core away. It accounts for only some of such stalls.
+    pub stalls: bool,
 }
 
 /// The first ranks to run after a long task of Throng's are slower by up to so many nanoseconds.
@@ -25,7 +27,8 @@ impl Noise {
         // most that take longer.
         let interrupts_a_second =
             1000.0 * beyond(3e3, excess, 3) + 600.0 * beyond(60e3, excess, 3) * beyond(300e3, excess, 2);
-        let interrupt = interrupts_a_second * work.max(100.0) * 1e-9;
+        let stalls_a_second = if self.stalls { 10.0 * beyond(1.5e6, excess, 4) } else { 0.0 };
+        let interrupt = (interrupts_a_second + stalls_a_second) * work.max(100.0) * 1e-9;
         let relative = excess / work.max(1.0);
         let phase =
             if relative < WORST_SLOWDOWN - 1.0 { 0.25 * beyond(self.phase, relative, 6) } else { 0.0 };

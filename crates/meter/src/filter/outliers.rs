@@ -8,6 +8,8 @@ use super::class::{Class, Verdict};
 
 /// The accepted chance, in a step, that noise makes some rank seem slow.
 const RISK: f32 = 1e-3;
+/// Interrupts come in bursts, which among fewer ranks would too often strike one twice.
+const FEWEST_RANKS: u32 = 64;
 /// Noise leaves its suspects here at hundreds a second. Those of two generations are kept.
 const GENERATION: usize = 1 << 16;
 /// How many steps back a debt can go.
@@ -98,7 +100,7 @@ impl Outliers {
         }
         suspect.spans.retain(|(step, _)| self.step - step < STEPS_KEPT as u64);
         suspect.spans.push((self.step, seen));
-        if suspect.spans.len() > 1 && suspect.score > (ranks as f32 / RISK).ln() {
+        if suspect.spans.len() > 1 && suspect.score > (ranks.max(FEWEST_RANKS) as f32 / RISK).ln() {
             self.own_classes.insert(rank, class.offshoot(4 * (self.own_classes.len() as u32 + 1)));
             let mut debts: Vec<_> = suspect.without_noise().collect();
             let (_, seen) = debts.pop()?;

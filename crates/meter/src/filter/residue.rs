@@ -75,7 +75,10 @@ impl Residue {
             // Work that is there in most steps makes a peak about as high as their number.
             let is_peak = (0.4 * sharp * steps..4.0 * steps).contains(&(count - expected)) && count >= 3.0;
             let is_beyond_noise = count > 4.0 * by_model && (count >= 3.0 || excess > LONG);
-            if chance_of_so_many(count, expected) < SIGNIFICANT && (is_peak || is_beyond_noise) {
+            if noise.stalls && noise.passes == 1 && excess > 4.0 * LONG {
+                // On a calm host it would have been believed.
+                delay.unexplained += take(&mut unexplained_left, bin.count);
+            } else if chance_of_so_many(count, expected) < SIGNIFICANT && (is_peak || is_beyond_noise) {
                 delay.unexplained += take(&mut unexplained_left, bin.count * (1.0 - expected / count));
             }
         }

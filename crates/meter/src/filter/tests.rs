@@ -154,6 +154,29 @@ fn a_slow_rank_that_moves_is_charged_or_in_doubt() {
 }
 
 #[test]
+fn a_rank_whose_place_costs_a_few_misses_is_not_slow() {
+    let outcome =
+        run(1, 4096, 1.03, |rank, step| if rank == 0 || (rank + step) % 9 == 0 { 1.4e3 } else { 1e3 });
+    assert!((outcome.charged / (1e3 * STEPS as f32) - 1.0).abs() < 0.05, "{}", outcome.charged);
+}
+
+#[test]
+fn where_a_hypervisor_stalls_a_long_span_is_set_aside_and_in_doubt() {
+    for (stalls, right) in [(false, 1e6), (true, 1e3)] {
+        let mut filter = Filter::new(4096, 4096, 1);
+        let class = filter.class_of(1);
+        filter.expect_stalls(stalls);
+        let charge = |rank| {
+            let sample = Sample { nanos: if rank == 3000 { 1e6 } else { 1e3 }, ..Sample::NOTHING };
+            filter.observe(class, rank, sample, 1);
+            filter.settle(class, Key { local_rank: rank, world_rank: rank, progress: 0, sites: 1 }, sample)
+        };
+        assert_eq!((0..4096).map(charge).fold(0.0, f32::max), right);
+        assert_eq!(filter.doubts().unexplained_delay > 0.9e6, stalls);
+    }
+}
+
+#[test]
 fn noise_alone_is_seldom_in_doubt() {
     let in_doubt = |seed: &u64| {
         let outcome = run(*seed, 1024, 1.6, |_, _| [1e3, 10e3, 100e3][*seed as usize % 3]);

@@ -66,6 +66,8 @@ impl Baseline {
     pub fn follow(&mut self, ticks_per_cycle: f64) {
         const SECONDS: f64 = 150.0;
         let elapsed = today().abs_diff(std::mem::replace(&mut self.updated, today())) as f64;
+        // The fastest flood may have been a fluke. Any quiet moment takes this back.
+        self.flood_cycles *= 1.0 + (elapsed * 1e-5).min(0.05);
         self.ticks_per_cycle += (ticks_per_cycle - self.ticks_per_cycle) * (1.0 - (-elapsed / SECONDS).exp());
     }
 

@@ -46,12 +46,12 @@ pub fn nanos_per_timestamp() -> f64 {
     }
 }
 
-/// How often this thread has blocked.
-pub fn voluntary_switches() -> i64 {
+/// How often this thread has blocked, and how often the kernel has preempted it.
+pub fn switches() -> [i64; 2] {
     // SAFETY: all zeros is a valid `rusage`, and the kernel writes one.
     unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
         libc::syscall(libc::SYS_getrusage, libc::RUSAGE_THREAD, &raw mut usage);
-        usage.ru_nvcsw
+        [usage.ru_nvcsw, usage.ru_nivcsw]
     }
 }

@@ -10,6 +10,8 @@ use crate::Core;
 const RATE_PERIOD: f64 = 1e6;
 /// How long to wait on one processor before trying another.
 const STAY: f64 = 15e6;
+/// A core that was shared within this time is likely to be so again.
+const LATELY: f32 = 100e6;
 /// A flood this much slower than the fastest shows a shared core.
 const SLOWED: f64 = 1.16;
 /// A clock rate this far from the usual one is a new setting of the host, and no drift.
@@ -31,6 +33,7 @@ pub struct CoreWatch {
     /// A bit for each look at the core, the latest lowest. It is set if the core was shared.
     shared: u32,
     looked_at: u64,
+    shared_at: u64,
 }
 
 impl CoreWatch {
@@ -59,6 +62,7 @@ impl CoreWatch {
             quiet_flood_ticks: 0,
             shared: 0,
             looked_at: 0,
+            shared_at: 0,
         };
         // With nothing stored it looks for longer, to see the core at its best.
         (0..if stored.is_some() { 3 } else { 400 }).for_each(|_| watch.measure_rate());
@@ -81,16 +85,28 @@ impl CoreWatch {
         }
     }
 
+    pub fn was_shared_lately(&self) -> bool {
+        self.age_of(self.shared_at, self.looked_at) < LATELY
+    }
+
     /// The nanoseconds from the last look to the timestamp `now`.
     #[inline]
     pub fn age(&self, now: u64) -> f32 {
-        now.wrapping_sub(self.looked_at) as i64 as f32 / self.ticks_per_nano as f32
+        self.age_of(self.looked_at, now)
+    }
+
+    #[inline]
+    fn age_of(&self, then: u64, now: u64) -> f32 {
+        now.wrapping_sub(then) as i64 as f32 / self.ticks_per_nano as f32
     }
 
     #[inline(never)]
     pub fn look(&mut self) {
         self.shared = self.shared << 1 | u32::from(flood() > self.quiet_flood_ticks);
         self.looked_at = timestamp();
+        if self.core() == Core::Shared {
+            self.shared_at = self.looked_at;
+        }
         if self.looked_at.wrapping_sub(self.rate_measured_at) as f64 > RATE_PERIOD * self.ticks_per_nano {
             self.measure_rate();
         }

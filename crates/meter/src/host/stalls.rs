@@ -2,7 +2,7 @@
 //!
 //! The thread's CPU clock leaves that time out, but costs a system call, so it is read only around long spans.
 
-use super::clocks::{kernel_nanos, timestamp, voluntary_switches};
+use super::clocks::{kernel_nanos, switches, timestamp};
 
 /// In nanoseconds. Shorter spans are taken as they are.
 const LONG: f64 = 50e3;
@@ -10,6 +10,8 @@ const LONG: f64 = 50e3;
 const FRESH: f64 = 200e3;
 /// Any less is the two clocks' disagreement.
 const LEAST_STALL: f64 = 5e3;
+/// So much time lost with no switch of threads went to a hypervisor's other guests.
+const LEAST_THEFT: f64 = 200e3;
 
 pub(super) struct Stalls {
     /// In ticks of the timestamp counter.
@@ -18,7 +20,8 @@ pub(super) struct Stalls {
     nanos_per_tick: f64,
     checked_at: u64,
     cpu_nanos: u64,
-    voluntary_switches: i64,
+    switches: [i64; 2],
+    pub was_stolen_from: bool,
 }
 
 impl Stalls {
@@ -29,7 +32,8 @@ impl Stalls {
         nanos_per_tick: 0.0,
         checked_at: 0,
         cpu_nanos: 0,
-        voluntary_switches: 0,
+        switches: [0; 2],
+        was_stolen_from: false,
     };
 
     pub fn new(nanos_per_tick: f64) -> Stalls {
@@ -65,8 +69,9 @@ impl Stalls {
         let elapsed = now.wrapping_sub(self.checked_at) as f64 * self.nanos_per_tick;
         let lost = elapsed - cpu_nanos.saturating_sub(self.cpu_nanos) as f64;
         let stalled = lost >= LEAST_STALL && {
-            let before = std::mem::replace(&mut self.voluntary_switches, voluntary_switches());
-            before == self.voluntary_switches
+            let before = std::mem::replace(&mut self.switches, switches());
+            self.was_stolen_from |= lost >= LEAST_THEFT && before == self.switches;
+            before[0] == self.switches[0]
         };
         (self.checked_at, self.cpu_nanos) = (timestamp(), cpu_nanos);
         if stalled { (lost / self.nanos_per_tick) as u64 } else { 0 }

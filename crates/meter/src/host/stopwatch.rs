@@ -92,6 +92,12 @@ impl Stopwatch {
         self.nanos_per_timestamp
     }
 
+    /// Whether a hypervisor has been seen to take the core away.
+    #[inline]
+    pub fn was_stolen_from(&self) -> bool {
+        self.stalls.was_stolen_from
+    }
+
     #[inline(always)]
     pub fn measures(&self) -> bool {
         !matches!(self.source, Source::None)

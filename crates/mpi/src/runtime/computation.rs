@@ -7,6 +7,9 @@ use throng_process::{sharing, threads};
 use crate::cx::Cx;
 use crate::sim::Sim;
 
+/// How often a rank steps aside again, in the hope that another runs its like of a span on a quiet core.
+const MOST_WAITS_FOR_QUIET: u32 = 4;
+
 impl Sim {
     /// The running rank's own code is about to run, from the site of its last call.
     #[inline(always)]
@@ -77,8 +80,8 @@ impl Sim {
     /// A tick has found the running rank computing.
     pub(crate) fn watch_long_span(&mut self) {
         // A wait would count as part of a window in which memory traffic is sampled.
-        if self.meter.filters() && !self.meter.samples_traffic() {
-            self.meter.tick(sharing::take_excused());
+        if self.meter.filters() && !self.meter.samples_traffic() && self.meter.tick(sharing::take_excused()) {
+            throng_process::preempt::tick_soon();
         }
     }
 
@@ -118,10 +121,20 @@ impl Cx {
     fn judge_span(&mut self, end: Option<u64>, to: Site) {
         let reading = self.read_meter(end, to);
         if self.meter.is_doubtful(&reading) && self.may_suspend() {
-            let rank = self.current;
-            self.ready.push_aside(rank);
-            self.suspend();
+            self.step_aside();
+            for _ in 0..MOST_WAITS_FOR_QUIET {
+                if !self.meter.awaits_quiet_span(&reading) {
+                    break;
+                }
+                self.step_aside();
+            }
         }
         self.charge_span(reading);
+    }
+
+    fn step_aside(&mut self) {
+        let rank = self.current;
+        self.ready.push_aside(rank);
+        self.suspend();
     }
 }

@@ -218,7 +218,7 @@ impl Sim {
             Outcome { failure: self.ending.failure.take(), stuck, left_open: self.collectives.left_open() };
         let (mut status, ending, text) =
             verdict(all_gather(&mut self.wire.exchange, &mine), self.share.ranks);
-        let (account, ledger) = self.meter.finish();
+        let (account, ledger) = self.meter.finish(throng_process::sharing::blocks_freed());
         if let (0, Some(handover), Some(ledger)) = (status, handover, ledger) {
             let schedule =
                 self.ranks.iter().fold(0u64, |sum, (_, rank)| sum.wrapping_add(rank.thread.clock.picos()));

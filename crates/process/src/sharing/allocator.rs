@@ -25,6 +25,7 @@ static UNTIL_SAMPLE: AtomicIsize = AtomicIsize::new(SAMPLE_BYTES as isize);
 /// The last small block that was logged, and the bytes between samples.
 static SAMPLED: [AtomicUsize; 2] = [const { AtomicUsize::new(SAMPLE_BYTES) }; 2];
 static UNMERGED: AtomicUsize = AtomicUsize::new(0);
+static MERGED: AtomicUsize = AtomicUsize::new(0);
 /// The rank for which small blocks were last merged, unless another has run since.
 static MERGED_FOR: AtomicU32 = AtomicU32::new(running::NOBODY);
 
@@ -68,11 +69,17 @@ fn merge_for_others() {
     let unmerged = UNMERGED.load(Relaxed);
     if unmerged > FEW {
         UNMERGED.store(0, Relaxed);
+        MERGED.store(MERGED.load(Relaxed) + unmerged, Relaxed);
         // A request sorts at most 10,000 blocks.
         // SAFETY: the block is freed at once.
         let request = |_| unsafe { libc::free(std::hint::black_box(libc::malloc(60_000))) };
         off_the_clock(|| (0..=unmerged / 10_000).for_each(request));
     }
+}
+
+/// How many small blocks the ranks have freed.
+pub fn blocks_freed() -> u64 {
+    (MERGED.load(Relaxed) + UNMERGED.load(Relaxed)) as u64
 }
 
 /// A small block costs a subtraction and a jump: all else is out of line.

@@ -54,7 +54,7 @@ pub fn start(hook: fn(Paused)) {
     }
     let hasty = system::create_timer(libc::CLOCK_MONOTONIC, signal());
     let spin_lock = system::symbol(c"pthread_spin_lock").unwrap_or(0);
-    TIMERS.set(Some(Timers { hook, hasty, hastened_for: Duration::ZERO, spin_lock }));
+    TIMERS.set(Some(Timers { hook, hasty, hastened_for: 2 * TICK, spin_lock }));
     system::set_timer(system::create_timer(libc::CLOCK_THREAD_CPUTIME_ID, signal()), TICK, TICK);
 }
 
@@ -64,6 +64,15 @@ pub fn hasten() {
         if let Some(timers) = timers {
             timers.hastened_for = Duration::ZERO;
             timers.arm();
+        }
+    });
+}
+
+/// Asks for one tick well before the usual one.
+pub fn tick_soon() {
+    TIMERS.with(|timers| {
+        if let Some(timers) = timers.as_mut().filter(|timers| timers.hastened_for >= 2 * TICK) {
+            system::set_timer(timers.hasty, TICK / 16, Duration::ZERO);
         }
     });
 }
