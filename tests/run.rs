@@ -137,7 +137,8 @@ fn a_launcher_that_is_absent_or_starts_no_job_is_an_error() {
     refuses(&mut throng_run("-j 2 --launcher ./nowhere", program.path()), &["cannot start ./nowhere"]);
 
     std::os::unix::fs::symlink("/usr/bin/ldd", folder.path().join("ldd")).unwrap();
-    refuses(throng_run("-j 2", program.path()).env("PATH", folder.path()), &["no mpirun is on PATH"]);
+    let mut native = throng_run("-j 2", program.path());
+    refuses(native.env("PATH", folder.path()).env("THRONG_TRANSPORT", "native"), &["no mpirun is on PATH"]);
 
     let copies = folder.path().join("copies");
     fs::write(&copies, "shift 2; \"$@\"; \"$@\"").unwrap();

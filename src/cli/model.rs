@@ -8,7 +8,6 @@ use throng_base::exit;
 use throng_base::files::{self, Uses};
 use throng_models::{Parameters, cells, check_memory, dragonfly, la_pdes, phold};
 use throng_pdes::{Outcome, Settings};
-use throng_transport::{Exchange, Launched};
 
 use super::interrupt;
 use super::launch::Launch;
@@ -77,33 +76,26 @@ impl<P: Parameters + clap::Args> Invocation<P> {
     fn run(self) -> Result<i32> {
         let (mut model, end) = self.parameters.build()?;
         self.settings.check_files(Uses::default().writes("--report", &self.report))?;
-        let launched = Launched::detect().and_then(|launched| launched.size);
-        check_memory(P::least_bytes(&model, end) / f64::from(launched.unwrap_or(self.launch.instances)))?;
-        self.launch.spread_self()?;
+        check_memory(P::least_bytes(&model, end) / f64::from(self.launch.count()))?;
 
         interrupt::stop_the_engine();
-        let mut exchange = Exchange::connect()?;
+        let mut exchange = self.launch.spread_self()?;
         let outcome = throng_pdes::run_on(&mut exchange, &mut model, end, &self.settings);
         let speaks = exchange.instance() == 0;
-        let was_interrupted = outcome.as_ref().is_ok_and(|outcome| outcome.interrupted_at.is_some());
-        let status = match outcome {
-            Ok(outcome) => {
-                let published = if speaks { self.publish(&model, end.seconds(), &outcome) } else { Ok(()) };
-                published.map(|()| outcome.interrupted_at.map_or(0, |_| exit::INTERRUPTED))
-            }
-            Err(error) => {
-                if speaks {
-                    eprintln!("throng: {error}");
-                }
-                Ok(error.exit_status())
-            }
+        let agreed = match &outcome {
+            Ok(outcome) => outcome.interrupted_at.map_or(0, |_| exit::INTERRUPTED),
+            Err(error) => error.exit_status(),
         };
-        if was_interrupted {
-            exchange.finish_interrupted();
-        } else {
-            exchange.finish();
-        }
-        status
+        let published = match outcome {
+            Ok(outcome) if speaks => self.publish(&model, end.seconds(), &outcome),
+            Err(error) if speaks => {
+                eprintln!("throng: {error}");
+                Ok(())
+            }
+            _ => Ok(()),
+        };
+        exchange.finish_with(agreed);
+        published.map(|()| agreed)
     }
 
     fn publish(&self, model: &P::Model, end_seconds: f64, outcome: &Outcome) -> Result<()> {

@@ -11,8 +11,11 @@ use crate::{LAUNCHERS, program};
 
 const RANKS: u32 = 6;
 
-fn ending(way: &str, launcher: &str) -> Run {
-    program("ending").run(RANKS).instances(3).launcher(launcher).args(way.split(' '))
+/// With no launcher, Throng starts the instances.
+const STARTERS: [Option<&str>; 3] = [None, Some(LAUNCHERS[0]), Some(LAUNCHERS[1])];
+
+fn ending(way: &str, launcher: Option<&str>) -> Run {
+    launcher.into_iter().fold(program("ending").run(RANKS).instances(3), Run::launcher).args(way.split(' '))
 }
 
 /// Only a hang exhausts this.
@@ -53,7 +56,7 @@ fn assert_all_output(outcome: &Outcome) {
 }
 
 /// Signals the last instance once the run is under way, or else the launcher at the top of its ancestry.
-fn signalled(launcher: &str, signal: &str, at_launcher: bool) -> Outcome {
+fn signalled(launcher: Option<&str>, signal: &str, at_launcher: bool) -> Outcome {
     finish_cleanly(ending("never", launcher), |folder| {
         let mut process = eventually("the run to start", || fs::read_to_string(folder.join("running")).ok());
         let parent = |process: &str| {
@@ -71,7 +74,7 @@ fn signalled(launcher: &str, signal: &str, at_launcher: bool) -> Outcome {
 fn a_rank_ends_the_run_with_its_own_status() {
     let cases =
         [("abort", 42, "MPI_Abort"), ("crash", 4, "rank 5"), ("deadlock", 3, "deadlock"), ("status", 13, "")];
-    for launcher in LAUNCHERS {
+    for launcher in STARTERS {
         for (way, status, cause) in cases {
             let outcome = finish_cleanly(ending(way, launcher), |_| {});
             assert_all_output(&outcome.expect_status(status).expect_stderr(&[cause]));
@@ -81,7 +84,7 @@ fn a_rank_ends_the_run_with_its_own_status() {
 
 #[test]
 fn an_abort_does_not_wait_for_an_instance_that_is_computing() {
-    for launcher in LAUNCHERS {
+    for launcher in STARTERS {
         finish_cleanly(ending("abort busy", launcher), |_| {})
             .expect_status(42)
             .expect_stderr(&["MPI_Abort"]);
@@ -90,22 +93,29 @@ fn an_abort_does_not_wait_for_an_instance_that_is_computing() {
 
 #[test]
 fn a_killed_instance_ends_the_others() {
-    for launcher in LAUNCHERS {
+    for launcher in STARTERS {
         assert_ne!(signalled(launcher, "KILL", false).status, 0);
     }
 }
 
 #[test]
 fn a_killed_launcher_leaves_no_instance() {
-    for launcher in LAUNCHERS {
+    for launcher in STARTERS {
         signalled(launcher, "KILL", true).expect_status(137);
     }
 }
 
 #[test]
 fn ctrl_c_ends_every_instance() {
-    for launcher in LAUNCHERS {
+    for launcher in STARTERS {
         assert_ne!(signalled(launcher, "INT", true).status, 0);
         assert_all_output(&signalled(launcher, "INT", false).expect_status(130));
     }
+}
+
+#[test]
+fn without_a_launcher_the_status_says_what_happened() {
+    signalled(None, "KILL", false).expect_status(4).expect_stderr(&["instance 2 was killed by signal 9"]);
+    assert_all_output(&signalled(None, "INT", true).expect_status(130));
+    signalled(None, "HUP", true).expect_status(129);
 }

@@ -2,6 +2,7 @@
 
 mod endings;
 mod hosts;
+mod one_host;
 
 use throng_testkit::{Outcome, Program};
 

@@ -17,8 +17,12 @@ pub const SUPERVISOR: &str = "THRONG_SUPERVISOR";
 pub const STARTED: &str = "THRONG_STARTED";
 /// For `a : b`, the ranks of each program. Each has an instance.
 pub const PROGRAMS: &str = "THRONG_PROGRAMS";
+/// For `a : b`, how one program's instance reaches the others.
+pub const SEAT: &str = "THRONG_SEAT";
+/// The number of instances into which a simulation is to fork.
+pub const FORKS: &str = "THRONG_FORKS";
 
-pub const ALL: [&str; 5] = [WORDS, TAKE_OVER, SUPERVISOR, STARTED, PROGRAMS];
+pub const ALL: [&str; 7] = [WORDS, TAKE_OVER, SUPERVISOR, STARTED, PROGRAMS, SEAT, FORKS];
 
 /// ASCII's unit separator.
 const SEPARATOR: &str = "\x1f";
@@ -31,6 +35,11 @@ pub fn words() -> Vec<OsString> {
     let joined = std::env::var_os(WORDS).unwrap_or_default();
     let words = joined.as_bytes().split(|byte| SEPARATOR.as_bytes().contains(byte));
     words.filter(|word| !word.is_empty()).map(|word| OsStr::from_bytes(word).to_owned()).collect()
+}
+
+/// A variable that was meant for this simulation, and not for the one whose rank started it.
+pub fn unless_in_rank(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty() && std::env::var_os(IN_RANK).is_none())
 }
 
 /// Empty for a run of one program.

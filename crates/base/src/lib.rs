@@ -3,6 +3,7 @@
 mod address;
 pub mod allocator;
 pub mod cache;
+pub mod cores;
 pub mod exit;
 pub mod files;
 pub mod folders;

@@ -142,6 +142,9 @@ pub fn publish(options: &ReportOptions, facts: &Facts, path: &Path, parts: &[Vec
     }
     let report = whole.report(facts, path, !options.no_statistics);
     pulse::show(&summary::text(&report, options.detail()));
+    if let Some(advice) = summary::advice_on_cores(&report, options.detail(), throng_base::cores::usable()) {
+        pulse::show(&advice);
+    }
     if let Some(path) = &options.report {
         let json = serde_json::to_string_pretty(&report).map_err(std::io::Error::from)?;
         files::replace(path, (json + "\n").as_bytes())?;

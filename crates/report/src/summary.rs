@@ -14,6 +14,7 @@ use crate::{Detail, verdict};
 
 const STEPS_IN_SHORT: usize = 5;
 const ROWS_IN_FULL: usize = 15;
+const LONG_RUN_SECONDS: f64 = 5.0;
 
 /// The summary for a terminal.
 pub fn text(report: &Report, detail: Detail) -> String {
@@ -36,6 +37,14 @@ pub fn text(report: &Report, detail: Detail) -> String {
     let gap = if detail == Detail::Full { "\n" } else { "" };
     let tables = tables.iter().filter(|table| !table.rows.is_empty()).map(|table| format!("{gap}{table}"));
     format!("throng: {}\n{}{}", headline(report), verdict::of_run(report), tables.collect::<String>())
+}
+
+/// For a run that has just ended on a host with so many `cores`.
+pub(crate) fn advice_on_cores(report: &Report, detail: Detail, cores: u32) -> Option<String> {
+    let usable = cores.min(report.ranks);
+    let left_cores_idle = report.instances == 1 && usable > 1 && report.wall_seconds >= LONG_RUN_SECONDS;
+    (left_cores_idle && detail != Detail::None)
+        .then(|| format!("throng: this run used one core; `throng run -j auto` would use {usable}\n"))
 }
 
 /// The run in one line.

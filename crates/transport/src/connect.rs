@@ -9,7 +9,7 @@ use throng_bridge::World;
 
 use crate::native::Native;
 use crate::shared::Host;
-use crate::{EXPECTED_INSTANCES, Error, Exchange, Launched, console, system};
+use crate::{EXPECTED_INSTANCES, Error, Exchange, Launched, Seat, console, system};
 
 impl Exchange {
     /// Joins the other processes of the launcher that started this one, if one did. All must call it.
@@ -20,6 +20,9 @@ impl Exchange {
             "native" => false,
             other => return Err(Error::UnknownTransport(other.to_owned())),
         };
+        if let Some(seated) = Seat::take() {
+            return seated.map_err(Error::Seat);
+        }
         let Some(launched) = Launched::detect().filter(|launched| launched.size != Some(1)) else {
             warn_of_other_tasks();
             let expected = std::env::var(EXPECTED_INSTANCES);

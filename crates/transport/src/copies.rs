@@ -35,13 +35,8 @@ impl Exchange {
 impl Link {
     /// In the copy.
     pub fn join(self) -> io::Result<Exchange> {
-        let mut exchange = Exchange::new(self.instance, self.instances, None);
-        if let Some(segment) = &self.segment {
-            let host = Host::join(segment, self.instances as usize, self.instance as usize)?;
-            exchange.settle(Some(host), &Vec::from_iter(0..self.instances), &[0]);
-        }
         // Each copy's output is kept by its own instance.
-        exchange.prints_with_first = true;
-        Ok(exchange)
+        let seated = |segment| Exchange::seated(&segment, self.instance, self.instances);
+        self.segment.map_or_else(|| Ok(Exchange::alone()), seated)
     }
 }

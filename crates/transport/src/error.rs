@@ -13,6 +13,10 @@ pub enum Error {
     )]
     UnknownLauncher(String),
     #[error(
+        "this program cannot join the others of `a : b`: {0}; each part may start one MPI program, on this host"
+    )]
+    Seat(std::io::Error),
+    #[error(
         "{launched}, but the native MPI that joins instances cannot be loaded: {causes}. \
          Set THRONG_MPI_LIBRARY to the libmpi that belongs to the launcher, or run without a launcher"
     )]

@@ -1,121 +1,96 @@
 //! Instances that are children of one process, joined by shared memory and by no launcher.
 
-use std::ffi::c_int;
+use std::fs::File;
 use std::io;
-use std::time::Duration;
+use std::os::fd::AsRawFd;
 
-use throng_base::exit;
+use throng_base::handover;
 
+use crate::children::{self, Forked};
 use crate::shared::Host;
 use crate::{Exchange, system};
 
-/// Instances that fail together end within this time. Any that is left has lost the one that it waits for.
-const TIME_TO_END: Duration = Duration::from_millis(500);
-/// What a launcher passes on.
-const PASSED_ON: [c_int; 8] = [
-    libc::SIGINT,
-    libc::SIGTERM,
-    libc::SIGHUP,
-    libc::SIGQUIT,
-    libc::SIGUSR1,
-    libc::SIGUSR2,
-    libc::SIGALRM,
-    libc::SIGXCPU,
-];
+/// Each costs a few megabytes, and every collective visits them all.
+const MOST: u32 = 16_384;
 
-pub enum Forked {
-    Instance(Box<Exchange>),
-    /// In the parent, when all have ended: the run's exit status.
-    Over(i32),
+/// Adds what a user can do about it.
+fn explained(error: io::Error) -> io::Error {
+    io::Error::other(format!("{error}; check `ulimit -u` and `ulimit -v`"))
+}
+
+fn fork_with_segment(instances: u32, noun: &str) -> io::Result<(File, Forked<u32>)> {
+    if instances > MOST {
+        return Err(io::Error::other(format!("the most on one host is {MOST}")));
+    }
+    let segment = Host::create_segment(instances as usize).map_err(explained)?;
+    Ok((segment, children::fork(instances, noun).map_err(explained)?))
 }
 
 impl Exchange {
+    /// Makes `instances` copies of this process, which waits for them. Messages call each a `noun`.
+    ///
     /// The caller has no other threads that its children will miss.
-    pub fn fork(instances: u32) -> io::Result<Forked> {
-        let segment = Host::create_segment(instances as usize)?;
-        let (watched, before) = block_signals();
-        let mut children = Vec::new();
-        for instance in 0..instances {
-            // SAFETY: the child only goes on with this thread, and ends when its parent does.
-            match unsafe { libc::fork() } {
-                -1 => {
-                    let error = io::Error::last_os_error();
-                    signal_all(&children, libc::SIGKILL);
-                    return Err(error);
-                }
-                0 => {
-                    // SAFETY: the set is the one that was in force.
-                    unsafe {
-                        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-                        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const before, std::ptr::null_mut());
-                    }
-                    let mut exchange = Exchange::new(instance, instances, None);
-                    let host = Host::join(&segment, instances as usize, instance as usize)?;
-                    exchange.settle(Some(host), &Vec::from_iter(0..instances), &[0]);
-                    exchange.prints_with_first = true;
-                    return Ok(Forked::Instance(Box::new(exchange)));
-                }
-                child => children.push(child),
+    pub fn fork(instances: u32, noun: &str) -> io::Result<Forked<Box<Exchange>>> {
+        Ok(match fork_with_segment(instances, noun)? {
+            (segment, Forked::Child(instance)) => {
+                Forked::Child(Box::new(Exchange::seated(&segment, instance, instances).map_err(explained)?))
             }
-        }
-        Ok(Forked::Over(supervise(&children, &watched)))
+            (_, Forked::Over(status)) => Forked::Over(status),
+        })
+    }
+
+    /// One of `instances` that all share `segment`, and their output.
+    pub(crate) fn seated(segment: &File, instance: u32, instances: u32) -> io::Result<Exchange> {
+        let mut exchange = Exchange::new(instance, instances, None);
+        let host = Host::join(segment, instances as usize, instance as usize)?;
+        exchange.settle(Some(host), &Vec::from_iter(0..instances), &[0]);
+        exchange.prints_with_first = true;
+        Ok(exchange)
     }
 }
 
-/// Returns the signals that the parent waits for, and the mask that it had.
-fn block_signals() -> (libc::sigset_t, libc::sigset_t) {
-    // SAFETY: all zeros is an empty set.
-    unsafe {
-        let (mut watched, mut before) = std::mem::zeroed();
-        PASSED_ON
-            .iter()
-            .chain(&[libc::SIGCHLD])
-            .for_each(|&signal| _ = libc::sigaddset(&raw mut watched, signal));
-        libc::signal(libc::SIGCHLD, libc::SIG_DFL);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &raw const watched, &raw mut before);
-        (watched, before)
-    }
+/// The place of a child that runs another program before it joins the others.
+pub struct Seat {
+    pub instance: u32,
+    instances: u32,
+    /// The parent's descriptor, since a script may close the child's.
+    segment: String,
 }
 
-fn signal_all(children: &[libc::pid_t], signal: c_int) {
-    // SAFETY: none has been reaped, so each id is still that child's.
-    children.iter().for_each(|&child| _ = unsafe { libc::kill(child, signal) });
-}
-
-/// How a child ended, if it has. It is not reaped, so that the others do not take it for lost.
-fn ending_of(child: libc::pid_t) -> Option<(c_int, c_int)> {
-    // SAFETY: all zeros is a valid `siginfo_t`, which says that nothing has happened.
-    unsafe {
-        let mut info: libc::siginfo_t = std::mem::zeroed();
-        libc::waitid(libc::P_PID, child as _, &raw mut info, libc::WEXITED | libc::WNOHANG | libc::WNOWAIT);
-        (info.si_pid() != 0).then(|| (info.si_code, info.si_status()))
-    }
-}
-
-fn supervise(children: &[libc::pid_t], watched: &libc::sigset_t) -> i32 {
-    let mut running: Vec<_> = children.iter().copied().enumerate().collect();
-    let (mut status, mut deadline) = (0, None);
-    while !running.is_empty() && deadline.is_none_or(|deadline| system::now() < deadline) {
-        let patience = libc::timespec { tv_sec: 0, tv_nsec: TIME_TO_END.subsec_nanos().into() };
-        // SAFETY: both are readable.
-        let signal = unsafe { libc::sigtimedwait(watched, std::ptr::null_mut(), &raw const patience) };
-        if PASSED_ON.contains(&signal) {
-            signal_all(children, signal);
-        }
-        running.retain(|&(rank, child)| {
-            let Some((how, code)) = ending_of(child) else { return true };
-            if status == 0 && how != libc::CLD_EXITED {
-                eprintln!("throng: the process of rank {rank} was killed by signal {code}");
-                status = exit::CRASH;
-            } else if status == 0 {
-                status = code;
+impl Seat {
+    /// As [`Exchange::fork`]. A child passes its seat on in [`handover::SEAT`], and [`Exchange::connect`] takes it.
+    pub fn fork(instances: u32) -> io::Result<Forked<Seat>> {
+        let parent = system::process_id();
+        Ok(match fork_with_segment(instances, "instance")? {
+            (segment, Forked::Child(instance)) => {
+                let segment = format!("/proc/{parent}/fd/{}", segment.as_raw_fd());
+                Forked::Child(Seat { instance, instances, segment })
             }
-            false
-        });
-        deadline = deadline.or((status != 0).then(|| system::now() + TIME_TO_END));
+            (_, Forked::Over(status)) => Forked::Over(status),
+        })
     }
-    signal_all(children, libc::SIGKILL);
-    // SAFETY: each is this process's child.
-    children.iter().for_each(|&child| _ = unsafe { libc::waitpid(child, std::ptr::null_mut(), 0) });
-    status
+
+    pub fn text(&self) -> String {
+        format!("{} {} {}", self.instance, self.instances, self.segment)
+    }
+
+    fn parse(text: &str) -> Option<Seat> {
+        let [instance, instances, segment] = Vec::from_iter(text.split(' ')).try_into().ok()?;
+        let (instance, instances) = (instance.parse().ok()?, instances.parse().ok()?);
+        (instance < instances && instances <= MOST).then(|| Seat {
+            instance,
+            instances,
+            segment: segment.into(),
+        })
+    }
+
+    /// Takes the seat that this process was given, if it was given one.
+    pub(crate) fn take() -> Option<io::Result<Exchange>> {
+        let text = handover::unless_in_rank(handover::SEAT)?;
+        let seat =
+            Seat::parse(&text).ok_or_else(|| io::Error::other(format!("{} is '{text}'", handover::SEAT)));
+        Some(seat.and_then(|Seat { instance, instances, segment }| {
+            Exchange::seated(&File::options().read(true).write(true).open(segment)?, instance, instances)
+        }))
+    }
 }

@@ -4,6 +4,7 @@
 //! `peers` cuts messages into frames and picks each peer's link; `shared` and `native` are the links.
 
 mod batch;
+mod children;
 mod connect;
 mod console;
 mod copies;
@@ -21,9 +22,10 @@ mod system;
 mod tally;
 
 pub use batch::Batch;
+pub use children::Forked;
 pub use error::Error;
 pub use exchange::Exchange;
-pub use forked::Forked;
+pub use forked::Seat;
 pub use launcher::{EXPECTED_INSTANCES, Launched};
 pub use peers::announce_abort;
 pub use tally::Tally;

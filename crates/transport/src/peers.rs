@@ -114,7 +114,10 @@ impl Peers {
         }
         let Some(member) = self.host.as_ref().and_then(Host::lost_member) else { return };
         let instance = self.members.iter().position(|&known| known == Some(member as u32)).unwrap_or(member);
-        assert!(self.native.is_some(), "instance {instance} panicked");
+        assert!(
+            !self.host.as_ref().is_some_and(|host| host.has_panicked(member)),
+            "instance {instance} panicked"
+        );
         system::sleep(GRACE);
         eprintln!("throng: instance {instance} has died");
         self.abort(exit::FAILURE)

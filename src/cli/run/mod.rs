@@ -12,7 +12,7 @@ use throng_base::handover;
 use throng_options::{Forwarded, PREFIX, Placement};
 
 use self::part::Part;
-use super::launch::Launch;
+use super::launch::{Instances, Launch};
 
 const EXAMPLES: &str = "\
 Each option of the simulation has two more spellings: -sim-latency on the command line of a program built by
@@ -21,7 +21,7 @@ throngcc, and THRONG_LATENCY in the environment.
 Examples:
   throng run -n 1000000 ring.c 10                            a source file and its argument
   throng run -n 4096 --latency 50us --bandwidth 1Gbps ./app  a binary built for any MPI
-  throng run -n 65536 -j 2 --report out.json ./app           two real processes, and a report
+  throng run -n 65536 -j auto --report out.json ./app        every core, and a report
   throng run -n 64 --cpu-scale 0 ./app                       free computation: exactly repeatable
   throng run -n 256 python3 script.py                        mpi4py
   throng run -n 64 ./ocean : -n 32 ./air                     two programs in one MPI_COMM_WORLD";
@@ -89,11 +89,14 @@ pub fn start(parts: Vec<Part>, Settings { mut simulation, mut launch }: Settings
     throng_options::check_environment()?;
     let mut shared = Vec::new();
     if let programs @ 2.. = parts.len() as u32 {
-        let instances = std::mem::replace(&mut launch.instances, programs);
-        ensure!(
-            instances == 1 || instances == programs,
-            "each of the {programs} programs runs in one instance, so -j cannot be {instances}"
-        );
+        if let Instances::Exactly(asked) =
+            std::mem::replace(&mut launch.instances, Instances::Exactly(programs))
+        {
+            ensure!(
+                asked == 1 || asked == programs,
+                "each of the {programs} programs runs in one instance, so -j cannot be {asked}"
+            );
+        }
         ensure!(
             simulation.options.placement == Placement::Block,
             "each of the {programs} programs runs in one instance, so the placement cannot be cyclic"
@@ -103,6 +106,7 @@ pub fn start(parts: Vec<Part>, Settings { mut simulation, mut launch }: Settings
         let list = ranks.iter().map(u64::to_string).collect::<Vec<_>>().join(",");
         shared.push((handover::PROGRAMS.into(), list.into()));
     }
+    launch.fit_to(simulation.options.np.or(parts[0].ranks).unwrap_or(1));
     let prepare = |mut part: Part| {
         simulation.options.check_files(&part.line)?;
         part.variables.extend(shared.iter().cloned());

@@ -7,7 +7,7 @@ pub mod deadlock;
 pub mod dispatch;
 pub mod ending;
 pub mod entry;
-mod isolate;
+mod forks;
 pub mod marks;
 pub mod memory;
 pub mod passes;

@@ -44,13 +44,11 @@ pub fn run(program: Program) -> i32 {
             return error.status();
         }
     };
+    exchange = match super::forks::spread(exchange, &options) {
+        Ok(exchange) => exchange,
+        Err(status) => return status,
+    };
     let ranks = options.np.unwrap_or(exchange.instances());
-    if options.process.isolate {
-        exchange = match super::isolate::one_instance_each(exchange, ranks) {
-            Ok(exchange) => exchange,
-            Err(status) => return status,
-        };
-    }
     let share = match throng_base::handover::program_ranks() {
         counts if counts.len() == exchange.instances() as usize => {
             Share::of_programs(&counts, exchange.instance())
@@ -251,10 +249,7 @@ impl Sim {
         }
         // No instance may exit, and so have the launcher end the others, before the report is written.
         let status = all_gather(&mut self.wire.exchange, &status)[0];
-        match status {
-            exit::INTERRUPTED => self.wire.exchange.finish_interrupted(),
-            _ => self.wire.exchange.finish(),
-        }
+        self.wire.exchange.finish_with(status);
         status
     }
 }

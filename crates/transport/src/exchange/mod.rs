@@ -195,18 +195,18 @@ impl Exchange {
             self.peers.finish();
         } else {
             self.all_gather(Vec::new());
+            self.peers.host.iter().for_each(Host::leave);
         }
     }
 
-    /// [`Self::finish`], for a run that every instance knows was interrupted.
-    ///
-    /// Once MPICH's launcher has passed on a signal it often exits with 0, unless it is told the status.
-    pub fn finish_interrupted(&mut self) {
-        if self.peers.has_launcher() {
+    /// [`Self::finish`], for a run that ends with a `status` on which all instances agree.
+    pub fn finish_with(&mut self, status: i32) {
+        // Once MPICH's launcher has passed on a signal it often exits with 0, unless it is told the status.
+        if status == throng_base::exit::INTERRUPTED && self.peers.has_launcher() {
             crate::peers::let_output_drain();
             self.all_gather(Vec::new());
             if self.instance() == 0 {
-                crate::announce_abort(throng_base::exit::INTERRUPTED);
+                crate::announce_abort(status);
             }
         }
         self.finish();

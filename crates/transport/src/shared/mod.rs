@@ -18,6 +18,8 @@ use crate::{Tally, system};
 
 /// Stands for the process of a member that panicked.
 const GONE: u32 = u32::MAX;
+/// And for that of one that nobody needs any more.
+const LEFT: u32 = u32::MAX - 1;
 
 /// Atomics and cells of plain bytes only, so any contents are valid. It starts as zeroes.
 #[repr(C, align(128))]
@@ -138,12 +140,22 @@ impl Host {
         seat.asleep.store(0, Relaxed);
     }
 
-    /// A member whose process has ended.
+    /// From now on this member's process may end.
+    pub fn leave(&self) {
+        self.seats()[self.me].process.store(LEFT, SeqCst);
+    }
+
+    /// Whether a member that is a thread has panicked.
+    pub fn has_panicked(&self, member: usize) -> bool {
+        self.seats()[member].process.load(Relaxed) == GONE
+    }
+
+    /// A member whose process has ended too soon.
     pub fn lost_member(&self) -> Option<usize> {
         self.seats().iter().position(|seat| match seat.process.load(Relaxed) {
-            0 => false,
+            0 | LEFT => false,
             GONE => true,
-            process => !system::process_exists(process),
+            process => !system::process_exists(process) && seat.process.load(SeqCst) != LEFT,
         })
     }
 }
