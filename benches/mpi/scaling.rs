@@ -87,8 +87,7 @@ pub fn largest() {
 
 pub fn instances() {
     let both = |name, ranks, arguments| {
-        let runs =
-            [1, 2].map(|count| throng(name, ranks, arguments).instances(count).launcher("mpirun.mpich"));
+        let runs = [1, 2].map(|count| throng(name, ranks, arguments).instances(count));
         medians(5, runs).map(|run| run.seconds)
     };
     let [start_one, start_two] = both("ring", 2, "1");

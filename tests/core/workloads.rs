@@ -59,3 +59,31 @@ fn workloads_and_examples_print_what_mpich_prints() {
     }
     assert_same_as_mpich("examples/heat.c", 2);
 }
+
+#[test]
+fn halo3d_gives_the_checksum_of_a_plain_loop_when_its_ranks_run_in_strips() {
+    let (side, steps) = (32i64, 3);
+    let at = |x: i64, y: i64, z: i64| [z, y, x].iter().fold(0, |at, c| at * side + c.rem_euclid(side));
+    let mut checksums = vec![0; side.pow(3) as usize];
+    for _ in 0..steps {
+        let next = |(rank, checksum): (i64, &i64)| {
+            let (x, y, z) = (rank % side, rank / side % side, rank / side / side);
+            let peers = [[-1, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0], [0, 0, -1], [0, 0, 1]];
+            let peers = peers.map(|[dx, dy, dz]| at(x + dx, y + dy, z + dz));
+            let sent = peers.map(|peer| (peer + checksums[peer as usize]) % 1009);
+            sent.iter().fold(*checksum, |checksum, sent| (checksum * 31 + 2 * sent) % 1_000_003)
+        };
+        checksums = (0..).zip(&checksums).map(next).collect();
+    }
+    let expected = format!("halo3d ranks=32768 checksum={}\n", checksums.iter().sum::<i64>());
+    assert_eq!(workload("halo3d").run(32_768).arg(steps.to_string()).succeed().stdout, expected);
+}
+
+#[test]
+fn large_messages_arrive_whole_and_at_one_time_on_any_number_of_instances() {
+    let program = Build::new("tests/programs/core/large_messages.c").finish();
+    for words in ["600", "9000"] {
+        let [one, three] = [1, 3].map(|count| program.run(100).instances(count).arg(words).succeed().stdout);
+        assert!(one.starts_with("wrong=0 ") && one == three, "{one}{three}");
+    }
+}

@@ -1,9 +1,12 @@
 //! Brief spans are most of those measured, and judging one takes longer than it lasts. So a few stand for the rest.
 
-/// A span of fewer nanoseconds is brief.
-pub const BRIEF: f32 = 200.0;
-/// How many are charged as the last one that was judged.
-const UNJUDGED: u8 = 15;
+use crate::filter::MANY_RANKS;
+
+/// A span of fewer nanoseconds is brief. Among many ranks, a few misses in the caches leave it so.
+const BRIEF: f32 = 200.0;
+const BRIEF_AMONG_MANY: f32 = 700.0;
+/// At least so many are charged as the last one that was judged.
+const UNJUDGED: u8 = 24;
 const SLOTS: usize = 256;
 
 #[derive(Clone, Copy, Default)]
@@ -17,16 +20,22 @@ struct Slot {
 }
 
 /// By pair of sites. A pair that loses its slot to another is only judged more often.
-pub struct BriefSpans(Box<[Slot; SLOTS]>);
+pub struct BriefSpans {
+    slots: Box<[Slot; SLOTS]>,
+    /// In nanoseconds.
+    pub longest: f32,
+    judged: u32,
+}
 
 impl BriefSpans {
-    pub fn new() -> BriefSpans {
-        BriefSpans(Box::new([Slot::default(); SLOTS]))
+    pub fn new(ranks: u32) -> BriefSpans {
+        let longest = if ranks as f32 > MANY_RANKS { BRIEF_AMONG_MANY } else { BRIEF };
+        BriefSpans { slots: Box::new([Slot::default(); SLOTS]), longest, judged: 0 }
     }
 
     #[inline(always)]
     fn slot(&mut self, sites: u32) -> &mut Slot {
-        &mut self.0[(sites.wrapping_mul(0x9e37_79b9) >> 24) as usize]
+        &mut self.slots[(sites.wrapping_mul(0x9e37_79b9) >> 24) as usize]
     }
 
     /// The picoseconds to charge for a brief span, unless it is its turn to be judged.
@@ -45,6 +54,8 @@ impl BriefSpans {
     }
 
     pub fn judged(&mut self, sites: u32, picos: u32) {
-        *self.slot(sites) = Slot { sites, picos, left: UNJUDGED, skipped: 0 };
+        // A fixed stride could keep in step with the program's loop, and never see some of its spans.
+        self.judged = self.judged.wrapping_add(0x9e37_79b9);
+        *self.slot(sites) = Slot { sites, picos, left: UNJUDGED + (self.judged >> 28) as u8, skipped: 0 };
     }
 }

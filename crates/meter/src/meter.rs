@@ -5,7 +5,7 @@ use std::time::Duration;
 use throng_base::Time;
 use throng_machine::{Clock, Measuring};
 
-use crate::brief::{BRIEF, BriefSpans};
+use crate::brief::BriefSpans;
 use crate::filter::{ClassId, Filter};
 use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::passes::{Key, Pairing};
@@ -20,6 +20,8 @@ const SPANS_OF_START_UP: u32 = 4096;
 /// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
 const WORTH_A_LOOK: f32 = 600.0;
 const LOOK_PERIOD: f32 = 20e3;
+/// A tick that finds a span younger than this has met one of many short ones, which others like it will correct.
+const LONG: f64 = 200e3;
 /// The most nanoseconds that the first rank to run some code spends on binding it, and on faults and misses.
 const FIRST_TOUCH: f32 = 100e3;
 /// How many nanoseconds longer a block may take to allocate and free in a heap that other ranks have left holes in.
@@ -121,7 +123,8 @@ impl Meter {
         ranks_here: u32,
         ledger: Option<Ledger>,
     ) -> Result<Meter, String> {
-        let stopwatch = Stopwatch::new(measuring)?;
+        let brief = BriefSpans::new(ranks);
+        let stopwatch = Stopwatch::new(measuring, brief.longest)?;
         let passes = options.passes;
         let filters = stopwatch.measures() && !options.no_filter && measuring.clock != Clock::Instructions;
         let best_of =
@@ -138,7 +141,7 @@ impl Meter {
             follows_rate: measuring.clock != Clock::Cycles,
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
             ledger: ledger.map(Box::new),
-            brief: BriefSpans::new(),
+            brief,
             warming: Warming::new(),
             traffic: measuring.shares_memory.then(Traffic::default),
             account: Account {
@@ -208,9 +211,12 @@ impl Meter {
 
     /// A timer has interrupted a long span. While another thread shares the core, the span waits here off the clock.
     /// True if that may happen again at any moment, so that the next tick should come soon.
-    pub fn tick(&mut self, excused: u64) -> bool {
+    pub fn tick(&mut self, take_excused: impl FnOnce() -> u64) -> bool {
         let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return false };
-        let lap = self.stopwatch.lap(end, excused);
+        if self.earlier_parts.is_none() && self.stopwatch.nanos_until(end) < LONG {
+            return false;
+        }
+        let lap = self.stopwatch.lap(end, take_excused());
         let part = self.earlier_parts.get_or_insert_default();
         (0..3).for_each(|_| core.look());
         part.add(lap, core.core());
@@ -388,8 +394,8 @@ impl Meter {
         }
         // Passes pair every span.
         if let (Course::New(Some(class)), Some(filter), None) = (course, &self.filter, &self.ledger)
-            && (1.0..BRIEF).contains(&sample.nanos)
-            && nanos < 1.5 * BRIEF
+            && (1.0..self.brief.longest).contains(&sample.nanos)
+            && nanos < 1.5 * self.brief.longest
             && filter.is_mature(class)
             && let Ok(picos) = self.scaled(nanos).picos().try_into()
         {

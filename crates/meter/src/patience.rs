@@ -11,8 +11,9 @@ const EARNED: f64 = 0.2;
 const DECISIVE: f64 = 0.4;
 /// All figures are in nanoseconds. Waits come in portions, so that signals and limits are seen to.
 const PORTION: f64 = 0.25e9;
-/// Even the first spans of a run may wait this long, which is enough to try another processor.
+/// A run that has measured more than its `START_UP` may wait this long, which is enough to try another processor.
 const AT_ONCE: f64 = 40e6;
+const START_UP: f64 = 250e3;
 /// After a wait this long the program's code has left the caches, which costs the next span up to `COLD`.
 const LONG_WAIT: f64 = 20e3;
 const COLD: f32 = 10e3;
@@ -38,6 +39,7 @@ impl Patience {
         let budget = match need {
             _ if self.allowed == 0.0 => return,
             Need::None => return,
+            Need::Slight if measured < START_UP => measured,
             Need::Slight => (AT_ONCE + measured).min(self.allowed),
             Need::InProportion(share) => {
                 (self.allowed + EARNED * measured) * (f64::from(share) / DECISIVE).min(1.0).powi(2)

@@ -8,7 +8,7 @@ use crate::Site;
 const WARM_SPANS_FIRST: u8 = 8;
 const TRIALS: u8 = 3;
 /// A span of fewer nanoseconds has too few misses to matter.
-const SHORT: f32 = 500.0;
+const SHORT: f32 = 800.0;
 /// About how many bytes a core loads from memory.
 const LOADED_IN_A_NANO: f32 = 16.0;
 
@@ -57,7 +57,7 @@ impl Warming {
         let cost = bytes() as f32 / LOADED_IN_A_NANO;
         let is_cheap = cost <= 2.0 * warm && warm > SHORT;
         let is_trial = !is_first && !is_cheap && cold_spans < TRIALS;
-        let is_worth_it = cold > 1.1 * warm + 200.0 && cost <= 10.0 * cold;
+        let is_worth_it = cold > 1.1 * warm + SHORT / 2.0 && cost <= 10.0 * cold;
         let warms = cost > 0.0 && (is_first || is_cheap || (!is_trial && is_worth_it));
         self.is_learning = cost > 0.0 && (is_first || is_trial);
         (self.warm_rank, self.trial) = (warms.then_some(rank), (is_trial && cost > 0.0).then_some(cost));

@@ -1,6 +1,5 @@
 //! A message's bytes, kept out of the heap that the ranks use, where they would be scattered.
 
-use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::ptr::copy_nonoverlapping;
 
@@ -11,40 +10,47 @@ const INLINE: usize = 16;
 const GRAIN: usize = 32;
 
 /// Bytes that never change. For the instance's thread only.
+///
+/// It is whole words, and no union, so that it is built in registers: bytes that are stored in pieces and then
+/// copied together stall the processor for longer than the rest of a send takes.
 pub struct Payload {
     len: usize,
-    place: Place,
-}
-
-/// `inline` is in use if the length is at most [`INLINE`].
-union Place {
-    inline: [u8; INLINE],
-    block: ManuallyDrop<Block>,
+    /// The bytes if there are at most [`INLINE`], or else the address of their block.
+    words: [u64; 2],
 }
 
 impl Payload {
     #[inline(always)]
     pub fn new(bytes: &[u8]) -> Payload {
-        let len = bytes.len();
-        if len > INLINE {
-            return Payload::in_block(bytes);
-        }
-        let mut inline = [0; INLINE];
-        match len {
-            8 => inline[..8].copy_from_slice(bytes),
-            4 => inline[..4].copy_from_slice(bytes),
-            _ => inline[..len].copy_from_slice(bytes),
-        }
-        Payload { len, place: Place { inline } }
+        let (low, high) = match *bytes {
+            [a, b, c, d, e, f, g, h] => (u64::from_le_bytes([a, b, c, d, e, f, g, h]), 0),
+            [a, b, c, d] => (u32::from_le_bytes([a, b, c, d]).into(), 0),
+            _ if bytes.len() > INLINE => (in_block(bytes), 0),
+            _ => inline(bytes),
+        };
+        Payload { len: bytes.len(), words: [low, high] }
     }
 
-    #[inline]
-    fn in_block(bytes: &[u8]) -> Payload {
-        let block = Block::new(bytes.len().next_multiple_of(GRAIN));
-        // SAFETY: the block is new, and at least that long.
-        unsafe { copy_nonoverlapping(bytes.as_ptr(), block.start(), bytes.len()) };
-        Payload { len: bytes.len(), place: Place { block: ManuallyDrop::new(block) } }
+    #[inline(always)]
+    fn block_start(&self) -> *mut u8 {
+        std::ptr::with_exposed_provenance_mut(self.words[0] as usize)
     }
+}
+
+#[inline(never)]
+fn inline(bytes: &[u8]) -> (u64, u64) {
+    let mut padded = [0; INLINE];
+    padded[..bytes.len()].copy_from_slice(bytes);
+    let both = u128::from_le_bytes(padded);
+    (both as u64, (both >> 64) as u64)
+}
+
+#[inline]
+fn in_block(bytes: &[u8]) -> u64 {
+    let start = Block::new(bytes.len().next_multiple_of(GRAIN)).start();
+    // SAFETY: the block is new, and at least that long.
+    unsafe { copy_nonoverlapping(bytes.as_ptr(), start, bytes.len()) };
+    start.expose_provenance() as u64
 }
 
 impl Deref for Payload {
@@ -52,11 +58,9 @@ impl Deref for Payload {
 
     #[inline(always)]
     fn deref(&self) -> &[u8] {
-        // SAFETY: the length says which field is in use, and that many bytes were written there.
-        unsafe {
-            let start = if self.len > INLINE { self.place.block.start() } else { self.place.inline.as_ptr() };
-            std::slice::from_raw_parts(start, self.len)
-        }
+        let start = if self.len > INLINE { self.block_start() } else { self.words.as_ptr().cast::<u8>() };
+        // SAFETY: the length says where the bytes are, and that many were written there.
+        unsafe { std::slice::from_raw_parts(start, self.len) }
     }
 }
 
@@ -65,7 +69,7 @@ impl Drop for Payload {
     fn drop(&mut self) {
         if self.len > INLINE {
             // SAFETY: `in_block` made the block, with this length.
-            unsafe { ManuallyDrop::take(&mut self.place.block).free(self.len.next_multiple_of(GRAIN)) };
+            unsafe { Block::at(self.block_start()).free(self.len.next_multiple_of(GRAIN)) };
         }
     }
 }

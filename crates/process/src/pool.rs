@@ -34,6 +34,14 @@ impl Block {
     }
 
     /// # Safety
+    /// `start` is that of a block which nothing else owns.
+    #[inline(always)]
+    pub unsafe fn at(start: *mut u8) -> Block {
+        // SAFETY: no block starts at null.
+        Block(unsafe { NonNull::new_unchecked(start) })
+    }
+
+    /// # Safety
     /// `len` is what the block was made with.
     #[inline]
     pub unsafe fn free(self, len: usize) {

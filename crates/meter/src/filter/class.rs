@@ -22,7 +22,7 @@ const MISS: f32 = 70.0;
 /// The accepted chance that a step of the program is lengthened by noise on any of its ranks.
 const RISK: f32 = 0.02;
 const FEW_RANKS: f32 = 16.0;
-const MANY_RANKS: f32 = 128.0;
+pub const MANY_RANKS: f32 = 128.0;
 /// Few interrupts take more nanoseconds.
 const TICK: f32 = 80e3;
 /// Until a class has this many spans, a rank should wait for more before it is charged.

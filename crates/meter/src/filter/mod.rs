@@ -14,6 +14,7 @@ mod sensitivity;
 
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::class::MANY_RANKS;
 use self::class::{Class, Verdict, YOUNG};
 pub(crate) use self::noise::Noise;
 use self::outliers::Outliers;

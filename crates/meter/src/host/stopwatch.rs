@@ -8,7 +8,6 @@ use throng_machine::{Clock, Measuring};
 
 use super::clocks::{fenced_timestamp, kernel_nanos, nanos_per_timestamp, timestamp};
 use super::stalls::Stalls;
-use crate::brief::BRIEF;
 
 /// Leaving one call and entering the next takes up to about this many nanoseconds, which are Throng's own.
 const RESOLUTION: f64 = 30.0;
@@ -48,7 +47,8 @@ pub struct Stopwatch {
 }
 
 impl Stopwatch {
-    pub fn new(measuring: &Measuring) -> Result<Stopwatch, String> {
+    /// A span of fewer nanoseconds than `brief` is [brief](Self::was_brief).
+    pub fn new(measuring: &Measuring, brief: f32) -> Result<Stopwatch, String> {
         let mut stopwatch = Stopwatch {
             source: Source::None,
             started: 0,
@@ -84,7 +84,7 @@ impl Stopwatch {
         });
         stopwatch.least_close_ticks =
             stopwatch.own_ticks + (CLOSE_RESOLUTION / stopwatch.nanos_per_tick) as u64;
-        stopwatch.brief_ticks = stopwatch.own_ticks + (f64::from(BRIEF) / stopwatch.nanos_per_tick) as u64;
+        stopwatch.brief_ticks = stopwatch.own_ticks + (f64::from(brief) / stopwatch.nanos_per_tick) as u64;
         Ok(stopwatch)
     }
 
@@ -127,10 +127,14 @@ impl Stopwatch {
         (now.wrapping_sub(self.started) as i64 >= self.least_ticks as i64).then(|| self.read_finally(now))
     }
 
-    /// Whether the span that ended at `reading` was [`BRIEF`].
+    /// Whether the span that ended at `reading` was brief.
     #[inline(always)]
     pub fn was_brief(&self, reading: u64) -> bool {
         reading.wrapping_sub(self.started) < self.brief_ticks
+    }
+
+    pub fn nanos_until(&self, reading: u64) -> f64 {
+        reading.wrapping_sub(self.started) as f64 * self.nanos_per_tick
     }
 
     /// The span that [`Self::glance`] saw end at `reading`, less the nanoseconds `excused`.

@@ -74,6 +74,17 @@ fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<Blo
     Ok(cx.block_on_marked())
 }
 
+/// For a rank that is about to suspend. By its next turn the messages that it has would have left the caches.
+#[inline(never)]
+fn unpack_matched(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<()> {
+    for at in 0..count {
+        if let Some(slot) = cx.active_request(handles.at(at)?)?.filter(|slot| cx.requests[*slot].complete) {
+            cx.unpack_early(slot);
+        }
+    }
+    Ok(())
+}
+
 #[inline(always)]
 pub fn wait(cx: &mut Cx, request: Ptr<RequestId>, status: Ptr<Status>) -> MpiResult<()> {
     let blocked = mark_all(cx, 1, request)?;
@@ -90,6 +101,9 @@ pub fn waitall(
 ) -> MpiResult<()> {
     let count = length(count)?;
     let blocked = mark_all(cx, count, array_of_requests)?;
+    if blocked == Blocked::Yes && cx.has_many_ranks() {
+        unpack_matched(cx, count, array_of_requests)?;
+    }
     cx.suspend_if(blocked);
     cx.prefetch_finishing(array_of_requests, count);
     finish_many(cx, array_of_requests, 0..count, array_of_statuses)

@@ -33,6 +33,7 @@ fn begin_send(
     cx.respect_budget();
     let route = cx.objects.route_to(comm, dest, tag)?;
     let buffer = cx.objects.buffer(buf, count, datatype)?;
+    cx.let_receiver_post(route, &buffer);
     match route {
         Some(route) if mode == SendMode::Standard => Ok(cx.send_inline(comm, route, &buffer)),
         Some(route) => Ok(cx.send(comm, route, &buffer, mode)),
@@ -68,6 +69,7 @@ macro_rules! sends {
         ) -> MpiResult<()> {
             cx.respect_budget();
             let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
+            cx.let_receiver_post(route, &buffer);
             request.set(handle(cx.start_send(comm, route, &buffer, SendMode::$mode)?)?)
         }
 

@@ -6,6 +6,7 @@ pub mod causes;
 mod endpoint;
 pub mod interests;
 pub mod matching;
+mod one_copy;
 mod partitioned;
 mod prefetch;
 pub mod probe;
@@ -46,6 +47,7 @@ pub struct P2p {
     channels: Channels,
     causes: Causes,
     thread_waits: threads::ThreadWaits,
+    never_cancels: bool,
 }
 
 impl P2p {
@@ -59,6 +61,7 @@ impl P2p {
             attached: buffered::Attachments::default(),
             channels: Channels::default(),
             thread_waits: Default::default(),
+            never_cancels: one_copy::never_cancels(),
         }
     }
 }

@@ -18,9 +18,14 @@ const MOST_REQUESTS: usize = 32;
 const MOST_BYTES: usize = 1024;
 
 impl P2p {
+    #[inline(always)]
+    pub(crate) fn has_many_ranks(&self) -> bool {
+        self.sched.ranks.all().len() > FEW
+    }
+
     /// The running rank sends to `index`. The ranks after it will probably send to the ranks after `index`.
     #[inline(always)]
-    pub(crate) fn prefetch_receivers(&self, index: LocalRank) {
+    pub(crate) fn prefetch_receivers(&mut self, index: LocalRank) {
         if index.0.abs_diff(self.current.0) > NEAR {
             self.load_ranks_after(index);
         }
@@ -28,7 +33,8 @@ impl P2p {
 
     /// Each step reads only what an earlier call has loaded.
     #[inline(never)]
-    fn load_ranks_after(&self, LocalRank(index): LocalRank) {
+    fn load_ranks_after(&mut self, LocalRank(index): LocalRank) {
+        self.sched.ready.strips.note_send(index.abs_diff(self.sched.current.0));
         let Some([next, second, third]) = self.sched.ranks.all().get(index as usize + 1..index as usize + 4)
         else {
             return;
@@ -57,7 +63,7 @@ impl P2p {
     /// The running rank is about to finish these requests: loads them, then their messages, then the data.
     #[inline(always)]
     pub(crate) fn prefetch_finishing(&self, handles: Ptr<RequestId>, count: usize) {
-        if self.sched.ranks.all().len() > FEW {
+        if self.has_many_ranks() {
             self.load_requests(handles, count.min(MOST_REQUESTS));
         }
     }

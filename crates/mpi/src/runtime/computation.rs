@@ -80,7 +80,7 @@ impl Sim {
     /// A tick has found the running rank computing.
     pub(crate) fn watch_long_span(&mut self) {
         // A wait would count as part of a window in which memory traffic is sampled.
-        if self.meter.filters() && !self.meter.samples_traffic() && self.meter.tick(sharing::take_excused()) {
+        if self.meter.filters() && !self.meter.samples_traffic() && self.meter.tick(sharing::take_excused) {
             throng_process::preempt::tick_soon();
         }
     }

@@ -93,8 +93,8 @@ fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T
 }
 
 /// Why `ranks` ranks cannot fit in `free` bytes, if they cannot.
-fn memory_refusal(ranks: u64, process_bytes: u64, free: Option<u64>) -> Option<String> {
-    memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64 + process_bytes, free?)
+fn memory_refusal(ranks: u64, free: Option<u64>) -> Option<String> {
+    memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64, free?)
 }
 
 fn prepare(
@@ -112,11 +112,11 @@ fn prepare(
     let meter = Meter::new(&machine.measuring(), &options.meter, share.ranks, share.count, ledger)?;
     let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
     let recorder = recorder.map_err(|error| error.to_string())?;
-    let fits = |process_bytes| {
+    let fits = || {
         let free = memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
-        memory_refusal(share.count.into(), process_bytes, free).map_or(Ok(()), Err)
+        memory_refusal(share.count.into(), free).map_or(Ok(()), Err)
     };
-    fits(0)?;
+    fits()?;
     let (count, first_rank, rank_stride) = (share.count, share.first, share.stride);
     let config = Config {
         ranks: share.ranks,
@@ -130,7 +130,7 @@ fn prepare(
         hooks: crate::runtime::clock::hooks(),
     };
     throng_process::start(program, config).map_err(|error| error.to_string())?;
-    fits(throng_process::least_bytes_per_process())?;
+    fits()?;
     if meter.filters() && count > 1 {
         throng_process::sharing::start(count);
     }
@@ -155,9 +155,7 @@ fn agree_to_start(exchange: &mut Exchange, share: &Share, mine: Option<String>) 
     let host = memory::host_name();
     let all = all_gather(exchange, &(host.clone(), share.count, share.ranks));
     let on_host = all.iter().filter(|other| other.0 == host).map(|other| u64::from(other.1)).sum();
-    let mine = mine.or_else(|| {
-        memory_refusal(on_host, throng_process::least_bytes_per_process(), memory::free_on_host())
-    });
+    let mine = mine.or_else(|| memory_refusal(on_host, memory::free_on_host()));
     let differs = all.iter().any(|other| other.2 != share.ranks);
     let mine =
         mine.or_else(|| differs.then(|| "the instances were given different numbers of ranks".to_owned()));

@@ -8,6 +8,7 @@ pub mod placement;
 pub mod rank;
 mod rank_table;
 mod ready;
+mod strips;
 pub mod time_queue;
 pub mod wire;
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::Scheduler;
 use super::rank::State;
+use super::strips::Strips;
 
 use crate::sched::LocalRank;
 
@@ -25,6 +26,7 @@ pub struct ReadyQueue {
     aside: VecDeque<LocalRank>,
     turns_aside: u32,
     gave_way: VecDeque<LocalRank>,
+    pub strips: Strips,
 }
 
 impl ReadyQueue {
@@ -37,11 +39,16 @@ impl ReadyQueue {
             aside: VecDeque::new(),
             turns_aside: 0,
             gave_way: VecDeque::new(),
+            strips: Strips::new(count),
         }
     }
 
     pub fn started(&self) -> u32 {
         self.unstarted.start
+    }
+
+    pub fn has_started(&self, index: LocalRank) -> bool {
+        index.0 < self.started()
     }
 
     #[inline(never)]
@@ -105,6 +112,7 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
         }
         // In rank order, neighbours run together and memory is walked forwards.
         members.sort_unstable();
+        self.ready.strips.arrange(&mut members);
         if self.ready.released.is_empty() {
             self.ready.released = members.into();
         } else {

@@ -27,7 +27,7 @@ pub enum Stop {
     CutOff,
 }
 
-/// All that a rank costs for certain. A rank that has not started is all zeros.
+/// All that a rank costs for certain. A rank that has not started is all zeros, and one that has ended may be.
 struct Record {
     /// Its frames, while another rank is on its stack.
     frames: Option<Block>,
@@ -42,6 +42,7 @@ struct Record {
 }
 
 const _: () = assert!(size_of::<Record>() == 32);
+const RECORDS_IN_A_PAGE: usize = system::HUGE_PAGE / size_of::<Record>();
 
 impl Record {
     #[inline(always)]
@@ -52,6 +53,8 @@ impl Record {
 
 struct Table {
     records: &'static mut [Record],
+    /// For each huge page of records, how many of its ranks have ended.
+    ended: Vec<u32>,
     stacks: Stacks,
     /// The rank whose globals are in place.
     resident: u32,
@@ -62,6 +65,7 @@ struct Table {
 
 static TABLE: InstanceCell<Table> = InstanceCell::new(Table {
     records: &mut [],
+    ended: Vec::new(),
     stacks: Stacks::NONE,
     resident: NOBODY,
     errno: std::ptr::null_mut(),
@@ -81,17 +85,13 @@ pub fn set_up(count: u32, stack: u64, executable_stack: bool) -> Result<(), Erro
     let records = unsafe { std::slice::from_raw_parts_mut(start as *mut Record, count as usize) };
     TABLE.set(Table {
         records,
+        ended: vec![0; count as usize / RECORDS_IN_A_PAGE],
         stacks,
         resident: NOBODY,
         errno: system::errno_location(),
         exit_status: None,
     });
     Ok(())
-}
-
-/// What a rank costs even if it never waits.
-pub fn least_bytes_per_process() -> u64 {
-    size_of::<Record>() as u64
 }
 
 /// Runs a rank until it suspends or ends; starts it the first time. A rank that ended must not be resumed.
@@ -205,7 +205,9 @@ fn retire(index: u32) -> Stop {
         table.stacks.all[record.stack as usize].occupant = NOBODY;
         table.resident = NOBODY;
         record.depth = 0;
-        (table.exit_status.take(), record.extras.take())
+        let slot = record.extras.take();
+        table.count_ended(index as usize / RECORDS_IN_A_PAGE);
+        (table.exit_status.take(), slot)
     });
     globals::with(Globals::discard);
     extras::retire(slot);
@@ -219,6 +221,18 @@ fn retire(index: u32) -> Stop {
 }
 
 impl Table {
+    /// Gives a page of records back once all its ranks have ended. Of several stacks, it would forget which was theirs.
+    #[inline(always)]
+    fn count_ended(&mut self, page: usize) {
+        let Some(ended) = self.ended.get_mut(page) else { return };
+        *ended += 1;
+        if *ended as usize == RECORDS_IN_A_PAGE && self.stacks.all.len() == 1 {
+            let records = &mut self.records[page * RECORDS_IN_A_PAGE..][..RECORDS_IN_A_PAGE];
+            // SAFETY: the records own nothing any more, and all zeros is a valid one.
+            unsafe { libc::madvise(records.as_mut_ptr().cast(), size_of_val(records), libc::MADV_DONTNEED) };
+        }
+    }
+
     /// Puts a rank's frames on its stack, and returns its stack pointer.
     #[inline(always)]
     fn load_stack(&mut self, index: u32) -> usize {

@@ -53,7 +53,9 @@ impl P2p {
         };
         self.prefetch_receivers(index);
         match self.take_receive(index, envelope.pattern()) {
-            Some(request) if self.requests[request].awaited == Awaited::Fully => {
+            Some(request)
+                if self.requests[request].awaited == Awaited::Fully || self.fills_early(payload.len()) =>
+            {
                 let done = self.shake_hands(
                     envelope,
                     envelope.bytes(payload),

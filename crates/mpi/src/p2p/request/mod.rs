@@ -315,7 +315,7 @@ impl P2p {
 
     /// Moves a matched receive's data into its buffer, after which the match cannot be undone.
     #[inline(always)]
-    fn unpack_early(&mut self, slot: RequestSlot) {
+    pub(crate) fn unpack_early(&mut self, slot: RequestSlot) {
         if let Work::Receive(Receive { message, .. }) = self.requests[slot].work {
             let message = self.remove_message(message);
             self.fill(slot, &message.envelope, &message.payload);
