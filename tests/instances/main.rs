@@ -43,6 +43,8 @@ fn ranks_need_not_divide_among_instances() {
     let blocks = place(7, 3, "block");
     let sizes: Vec<_> = blocks.chunk_by(|a, b| a == b).map(<[usize]>::len).collect();
     assert!(sizes.len() == 3 && sizes.iter().all(|&size| size <= 3), "{blocks:?}");
+    assert_eq!(place(7, 2, "folded"), [0, 1, 1, 0, 0, 1, 1]);
+    assert_eq!(place(32, 2, "auto"), place(32, 2, "folded"));
     assert_eq!(place(7, 3, "cyclic"), [0, 1, 2, 0, 1, 2, 0]);
     assert_eq!(place(2, 4, "block"), [0, 1]);
     assert_eq!(place(1, 3, "cyclic"), [0]);

@@ -98,13 +98,13 @@ fn cancels_among_waiting_senders_agree_with_the_reference() {
 
 #[test]
 fn any_instances_and_placement_agree_with_the_reference() {
-    let spreads = [(2, "block"), (2, "cyclic"), (3, "block"), (3, "cyclic"), (4, "block"), (4, "cyclic")];
+    let spreads = [(2, "block"), (2, "cyclic"), (3, "folded"), (3, "cyclic"), (4, "block"), (4, "cyclic")];
     seeds(8).for_each(|seed| agree_with_the_reference(seed, few_ranks(seed), Cancels::Named, &spreads));
 }
 
 #[test]
 fn tens_of_ranks_agree_with_the_reference() {
-    let spreads = [(1, "block"), (3, "cyclic")];
+    let spreads = [(1, "block"), (3, "cyclic"), (2, "folded")];
     seeds(5).for_each(|seed| {
         agree_with_the_reference(seed, 20 + seed as u32 * 11 % 50, Cancels::Named, &spreads)
     });

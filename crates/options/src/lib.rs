@@ -40,9 +40,13 @@ pub struct RunOptions {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Placement {
-    /// Each instance gets a run of consecutive ranks
+    /// Folded on one host, from 16 ranks an instance; else block
     #[default]
+    Auto,
+    /// Each instance gets a run of consecutive ranks
     Block,
+    /// Each instance gets four runs, dealt out back and forth, which evens out uneven work
+    Folded,
     /// Rank r goes to instance r modulo the number of instances
     Cyclic,
 }

@@ -102,10 +102,9 @@ pub struct Config {
     pub threads_per_rank: u32,
     /// False where computation is free, and the run must repeat exactly.
     pub measures_computation: bool,
-    /// Ranks in this instance. Local index `i` is world rank `first_rank + i * rank_stride`.
+    /// Ranks in this instance.
     pub count: u32,
-    pub first_rank: u32,
-    pub rank_stride: u32,
+    pub numbering: crate::Numbering,
     /// What `main` sees.
     pub arguments: Vec<OsString>,
     pub options: ProcessOptions,
@@ -114,19 +113,10 @@ pub struct Config {
 
 /// Prepares the ranks, once. None runs until it is resumed, from this same thread.
 pub fn start(program: Program, config: Config) -> Result<(), Error> {
-    let Config {
-        ranks,
-        threads_per_rank,
-        measures_computation,
-        count,
-        first_rank,
-        rank_stride,
-        arguments,
-        options,
-        hooks,
-    } = config;
+    let Config { ranks, threads_per_rank, measures_computation, count, numbering, arguments, options, hooks } =
+        config;
     WORLD.get_or_init(|| World { ranks, threads_per_rank, measures_computation, shares_process: count > 1 });
-    running::set_up(first_rank, rank_stride);
+    running::set_up(numbering);
     globals::with(|globals| globals.set_ranks(count));
     let executable_stack = loader::elf::loaded().iter().any(loader::elf::Object::wants_executable_stack);
     ranks::set_up(count, options.stack_bytes(), executable_stack)?;

@@ -54,6 +54,10 @@ impl Peers {
         self.host = Some(host);
     }
 
+    pub fn are_on_one_host(&self) -> bool {
+        self.host.is_some() && !self.native_in_use
+    }
+
     /// While the link is full this keeps receiving, so instances that flood each other all make progress.
     pub fn send(&mut self, to: u32, mut message: Outgoing) {
         while !message.is_sent() {

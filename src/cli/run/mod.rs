@@ -98,8 +98,8 @@ pub fn start(parts: Vec<Part>, Settings { mut simulation, mut launch }: Settings
             );
         }
         ensure!(
-            simulation.options.placement == Placement::Block,
-            "each of the {programs} programs runs in one instance, so the placement cannot be cyclic"
+            matches!(simulation.options.placement, Placement::Auto | Placement::Block),
+            "each of the {programs} programs runs in one instance, so the placement cannot be cyclic or folded"
         );
         let ranks: Vec<_> = parts.iter().map(|part| u64::from(part.ranks.unwrap_or(1))).collect();
         simulation.words.push(format!("{PREFIX}np={}", ranks.iter().sum::<u64>()).into());

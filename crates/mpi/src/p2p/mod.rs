@@ -6,6 +6,7 @@ pub mod causes;
 mod endpoint;
 pub mod interests;
 pub mod matching;
+mod network;
 mod one_copy;
 mod partitioned;
 mod prefetch;
@@ -21,7 +22,7 @@ use std::ops::{Deref, DerefMut};
 pub use self::blocking::Blocked;
 use self::causes::Causes;
 pub use self::endpoint::{Endpoint, Phase};
-use self::matching::{Message, Messages};
+use self::matching::Messages;
 use self::partitioned::Channels;
 use self::probe::Probed;
 use self::request::Requests;
@@ -32,7 +33,7 @@ use crate::sched::Scheduler;
 /// What waits in the time queue besides ranks.
 pub enum Event {
     /// A message about to cross the contended network.
-    Departure(Box<Message>),
+    Departure(network::Departure),
     Service(Box<ServiceMessage>),
 }
 
@@ -47,6 +48,7 @@ pub struct P2p {
     channels: Channels,
     causes: Causes,
     thread_waits: threads::ThreadWaits,
+    arrivals: network::Arrivals,
     never_cancels: bool,
 }
 
@@ -61,6 +63,7 @@ impl P2p {
             attached: buffered::Attachments::default(),
             channels: Channels::default(),
             thread_waits: Default::default(),
+            arrivals: Default::default(),
             never_cancels: one_copy::never_cancels(),
         }
     }

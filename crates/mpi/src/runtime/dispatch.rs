@@ -199,6 +199,7 @@ impl Sim {
             vigil.stirred = true;
         } else {
             self.open_window(vote.earliest);
+            self.announce_arrivals();
             self.window_opened();
             vigil.stirred = true;
         }
@@ -229,12 +230,13 @@ impl Sim {
 
     /// Carries out the first entry of the time queue, or gives the rank whose step it is.
     fn release_first(&mut self) -> Option<LocalRank> {
-        match self.time_queue.pop()? {
+        let (key, parked) = self.time_queue.pop()?;
+        match parked {
             Parked::Step(index) => {
                 self.forget_step(index);
                 return Some(index);
             }
-            Parked::Event(Event::Departure(message)) => self.cross_network(*message),
+            Parked::Event(Event::Departure(departure)) => self.cross_network(key, departure),
             Parked::Event(Event::Service(message)) => self.serve(*message),
         }
         self.time_queue.one_less_stands();
@@ -267,10 +269,8 @@ impl Sim {
                     let (envelope, payload) = split_head::<Envelope>(bytes);
                     self.route(&envelope, payload);
                 }
-                Record::Departure => {
-                    let (envelope, payload) = split_head::<Envelope>(bytes);
-                    self.enter_network(&envelope, payload);
-                }
+                Record::Departure => self.park_departure(split_head(bytes).0),
+                Record::Arrivals => self.accept_arrivals(bytes),
                 Record::Acknowledgement => self.acknowledge(split_head(bytes).0),
                 Record::CollectivePart => self.accept_collective_part(bytes),
                 Record::Service => self.accept_service(bytes),

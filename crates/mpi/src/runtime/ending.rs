@@ -124,7 +124,7 @@ impl Sim {
             .map_or(self.time_queue.floor(), |rank| rank.thread.clock);
         let finished = self.share.count - self.ending.unfinished;
         let late = self.recorder.pulse.beat(simulated, finished.into());
-        let (rank, ending) = (WorldRank(self.share.first), &mut self.ending);
+        let (rank, ending) = (self.share.world_rank(crate::sched::LocalRank(0)), &mut self.ending);
         if throng_process::interrupted() {
             ending.note(Cause::Interrupted, rank, exit::INTERRUPTED, String::new);
         } else if late {

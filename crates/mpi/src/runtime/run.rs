@@ -53,7 +53,7 @@ pub fn run(program: Program) -> i32 {
         counts if counts.len() == exchange.instances() as usize => {
             Share::of_programs(&counts, exchange.instance())
         }
-        _ => Share::new(ranks, exchange.instance(), exchange.instances(), options.placement),
+        _ => Share::placed(ranks, &exchange, options.placement),
     };
     let (ledger, handover) = match passes::rehearse(&mut options, share.count, &mut exchange) {
         Ok(Role::Perform(ledger)) => (Ok(ledger), None),
@@ -117,14 +117,13 @@ fn prepare(
         memory_refusal(share.count.into(), free).map_or(Ok(()), Err)
     };
     fits()?;
-    let (count, first_rank, rank_stride) = (share.count, share.first, share.stride);
+    let (count, numbering) = (share.count, share.numbering);
     let config = Config {
         ranks: share.ranks,
         threads_per_rank: machine.threads_per_rank(),
         measures_computation: machine.measures_computation(),
         count,
-        first_rank,
-        rank_stride,
+        numbering,
         arguments,
         options: options.process.clone(),
         hooks: crate::runtime::clock::hooks(),

@@ -124,8 +124,8 @@ impl<Event> TimeQueue<Event> {
         self.queue.peek_key()
     }
 
-    pub fn pop(&mut self) -> Option<Parked<Event>> {
-        self.queue.pop().map(|(_, parked)| parked)
+    pub fn pop(&mut self) -> Option<(EventKey, Parked<Event>)> {
+        self.queue.pop()
     }
 
     /// Nothing, on any instance, happens before `floor`.

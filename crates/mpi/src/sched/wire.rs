@@ -16,6 +16,8 @@ pub enum Record {
     Message,
     /// A message that has yet to cross the contended network.
     Departure,
+    /// When messages that have crossed it arrive.
+    Arrivals,
     Acknowledgement,
     CollectivePart,
     Service,
@@ -27,9 +29,10 @@ pub enum Record {
 }
 
 impl Record {
-    const ALL: [Record; 9] = [
+    const ALL: [Record; 10] = [
         Record::Message,
         Record::Departure,
+        Record::Arrivals,
         Record::Acknowledgement,
         Record::CollectivePart,
         Record::Service,
@@ -74,6 +77,11 @@ impl Wire {
                 self.flush(now);
             }
         }
+    }
+
+    pub fn post_at_once(&mut self, instance: u32, record: Record, body: &[u8]) {
+        self.post(instance, record, &[], body);
+        self.flush(wall::now());
     }
 
     pub fn post_to_others(&mut self, record: Record) {

@@ -1,8 +1,10 @@
 //! Which rank is running, and on which thread. Any thread may ask.
 
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize};
 
+use crate::Numbering;
 pub use crate::instance_cell::{on_instance_thread, thread_pointer};
 
 pub const NOBODY: u32 = u32::MAX;
@@ -11,16 +13,14 @@ struct Running {
     index: AtomicU32,
     /// The instance's thread while it runs the program's code, else zero.
     rank_thread: AtomicUsize,
-    first_rank: AtomicU32,
-    rank_stride: AtomicU32,
+    numbering: OnceLock<Numbering>,
     process_id: AtomicI32,
 }
 
 static RUNNING: Running = Running {
     index: AtomicU32::new(NOBODY),
     rank_thread: AtomicUsize::new(0),
-    first_rank: AtomicU32::new(0),
-    rank_stride: AtomicU32::new(1),
+    numbering: OnceLock::new(),
     process_id: AtomicI32::new(0),
 };
 
@@ -28,9 +28,8 @@ static RUNNING: Running = Running {
 #[unsafe(export_name = "throng_rank")]
 static WORLD_RANK: AtomicI32 = AtomicI32::new(-1);
 
-pub fn set_up(first_rank: u32, rank_stride: u32) {
-    RUNNING.first_rank.store(first_rank, Relaxed);
-    RUNNING.rank_stride.store(rank_stride, Relaxed);
+pub fn set_up(numbering: Numbering) {
+    RUNNING.numbering.get_or_init(|| numbering);
     RUNNING.process_id.store(std::process::id() as i32, Relaxed);
 }
 
@@ -79,13 +78,12 @@ pub fn callers_rank() -> Option<u32> {
 
 #[inline(always)]
 pub fn world_rank(index: u32) -> u32 {
-    index.wrapping_mul(RUNNING.rank_stride.load(Relaxed)).wrapping_add(RUNNING.first_rank.load(Relaxed))
+    RUNNING.numbering.get().map_or(index, |numbering| numbering.world_rank(index))
 }
 
 /// The local index that a world rank would have here, given enough ranks.
 pub fn index_of(rank: u32) -> Option<u32> {
-    let (offset, stride) = (rank.checked_sub(world_rank(0))?, RUNNING.rank_stride.load(Relaxed).max(1));
-    offset.is_multiple_of(stride).then_some(offset / stride)
+    RUNNING.numbering.get()?.index_of(rank)
 }
 
 pub fn instance_process_id() -> i32 {

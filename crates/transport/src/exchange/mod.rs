@@ -88,6 +88,11 @@ impl Exchange {
         self.peers.host.is_some()
     }
 
+    /// Whether there are several instances, and all share memory. Each gives the same answer.
+    pub fn is_on_one_host(&self) -> bool {
+        self.peers.are_on_one_host()
+    }
+
     pub(crate) fn shares_memory_with_all(&self) -> bool {
         self.shares_memory() && !self.peers.uses_native()
     }

@@ -3,25 +3,19 @@
 use bytemuck::{Pod, Zeroable, bytes_of};
 use throng_base::Time;
 use throng_machine::Rendezvous;
-use throng_pdes::EventKey;
 use throng_process::Memory;
 use throng_report::Trail;
 
 use super::{ANY, Envelope, Message, Pattern};
-use crate::p2p::Event;
 use crate::p2p::P2p;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Awaited, Receipt, Receive, Work};
 use crate::sched::LocalRank;
 use crate::sched::rank::{State, Wait};
-use crate::sched::time_queue::Parked;
 use crate::sched::wire::Record;
 use crate::sched::{Cause, WorldRank};
 use crate::slab::Key;
-
-/// Links are shared by all ranks, so one instance keeps their state.
-const NETWORK_KEEPER: u32 = 0;
 
 /// Tells a waiting send that its message was matched.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -85,34 +79,6 @@ impl P2p {
         }) {
             self.note_change(index);
         }
-    }
-
-    /// Queues a message for the contended network, which sets its arrival time.
-    #[inline(never)]
-    pub(crate) fn enter_network(&mut self, envelope: &Envelope, payload: &[u8]) {
-        self.sched.budget.spend(payload.len() as u64);
-        if self.sched.share.instance != NETWORK_KEEPER {
-            return self.sched.wire.post(NETWORK_KEEPER, Record::Departure, bytes_of(envelope), payload);
-        }
-        let key = EventKey {
-            time: envelope.departure + self.sched.time_queue.lookahead(),
-            ..envelope.arrival_key()
-        };
-        let message = Box::new(Message::new(envelope, payload));
-        self.sched.budget.hold(message.weight());
-        self.sched.time_queue.park(key, Parked::Event(Event::Departure(message)));
-    }
-
-    pub(crate) fn cross_network(&mut self, mut message: Message) {
-        self.sched.budget.release(message.weight());
-        let Message { envelope, payload, .. } = &mut message;
-        envelope.arrival = self.sched.machine.traverse(
-            envelope.from.0,
-            envelope.to.0,
-            envelope.bytes(payload),
-            envelope.departure,
-        );
-        self.route(envelope, payload);
     }
 
     /// Whether a receive with this pattern has to wait for a decision in virtual time.
