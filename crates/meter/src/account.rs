@@ -36,6 +36,8 @@ pub struct Doubts {
     pub undecidable: f64,
     /// What may have been charged because the ranks share one heap.
     pub shared_heap: f64,
+    /// What was charged for spans that ran with cold caches, less an estimate of their misses.
+    pub left_cold: f64,
     /// The longest span that no other was like.
     pub lone: Option<LoneSpan>,
 }
@@ -82,6 +84,7 @@ impl Account {
         mine.corrected += theirs.corrected;
         mine.undecidable += theirs.undecidable;
         mine.shared_heap += theirs.shared_heap;
+        mine.left_cold += theirs.left_cold;
         mine.evened += theirs.evened;
         // Instances go through the same steps, so their delays overlap.
         mine.unexplained_delay = mine.unexplained_delay.max(theirs.unexplained_delay);

@@ -269,7 +269,7 @@ impl Meter {
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
         self.must_report = false;
-        sample.nanos = self.warming.learn(span.local_rank, self.from, sample.nanos);
+        sample.nanos = self.warming.learn(span.local_rank, self.from, span.to, sample.nanos);
         if let Some(traffic) = &mut self.traffic {
             traffic.learn(self.from, span.to, sample.nanos, span.traffic);
         }
@@ -414,7 +414,8 @@ impl Meter {
         let drift = self.core.as_ref().map(CoreWatch::finish).filter(|_| self.follows_rate).unwrap_or(0.0);
         let ledger = self.ledger.take().map(|ledger| *ledger);
         let doubts = self.filter.as_ref().map(Filter::doubts).unwrap_or_default();
-        let doubts = Doubts { shared_heap: blocks as f64 * SHARED_HEAP, ..doubts };
+        let doubts =
+            Doubts { shared_heap: blocks as f64 * SHARED_HEAP, left_cold: self.warming.estimated, ..doubts };
         let differences = ledger.as_ref().map(|ledger| ledger.differences).unwrap_or_default();
         (Account { drift, doubts, differences, ..self.account }, ledger)
     }

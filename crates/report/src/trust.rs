@@ -14,6 +14,8 @@ const MEASURING_ERROR: f64 = 0.04;
 const SHARED_CORE: f64 = 0.42;
 /// The error of what is taken off for a shared core.
 const CORRECTION_ERROR: f64 = 0.12;
+/// The error of a span that ran with cold caches, once its misses are taken off.
+const COLD_ERROR: f64 = 0.2;
 /// The host can stall a core for so many seconds, unseen by the kernel's clocks.
 const UNSEEN_STALL: f64 = 3e-3;
 /// A doubt about less than this share of the time gets no warning.
@@ -94,6 +96,7 @@ impl Trust {
         let inexact = at_stake * (MEASURING_ERROR + CORRECTION_ERROR * share(doubts.corrected));
         let shared_core =
             at_stake * SHARED_CORE * if account.unfiltered { 1.0 } else { share(doubts.uncorrected) };
+        let left_cold = at_stake * COLD_ERROR * share(doubts.left_cold);
         let shared_heap = at_stake * share(doubts.shared_heap).min(0.5);
         // One span may be a stall through and through, if it is short or the host is seen to stall.
         let stalled = account.stalled / account.measured.max(1.0);
@@ -103,10 +106,12 @@ impl Trust {
         let mut trust = Trust {
             least_seconds: (simulated - inexact + at_stake * account.drift.min(0.0)
                 - shared_heap
+                - left_cold
                 - shared_core.max(lone_doubt))
             .max(simulated - at_stake),
             greatest_seconds: simulated
                 + inexact
+                + left_cold
                 + at_stake * account.drift.max(0.0)
                 + at_stake * share(doubts.evened) / 2.0
                 + unexplained,
