@@ -1,7 +1,7 @@
 //! Splitting a number of ranks into the most even grid.
 
 /// `count` factors of `product`, greatest first, whose greatest and least are as close as can be.
-/// Ties go to the greater least factor and then to dictionary order, which gives MPICH's grids.
+/// Ties go to the greater least factor, then to the greater next least and so on, which gives MPICH's grids.
 /// `count` is at least one.
 pub fn balanced_factors(product: u32, count: usize) -> Vec<u32> {
     let mut divisors: Vec<u32> = (1..=product.isqrt())
@@ -30,7 +30,10 @@ impl Search {
     fn extend(&mut self, rest: u32, slots: u32) {
         let ceiling = self.chosen.last().copied().unwrap_or(rest);
         if slots == 0 {
-            (self.best, self.best_spread) = (self.chosen.clone(), self.chosen[0] - ceiling);
+            let spread = self.chosen[0] - ceiling;
+            if spread < self.best_spread || self.chosen.iter().rev().gt(self.best.iter().rev()) {
+                (self.best, self.best_spread) = (self.chosen.clone(), spread);
+            }
             return;
         }
         for index in 0..self.divisors.len() {
@@ -42,9 +45,8 @@ impl Search {
                 continue;
             }
             let greatest = self.chosen.first().copied().unwrap_or(factor);
-            // To do better, this factor and all later ones must reach the floor.
-            let ties_lose = self.best.first() == Some(&greatest);
-            let floor = (greatest + u32::from(ties_lose)).saturating_sub(self.best_spread);
+            // To do as well, this factor and all later ones must reach the floor.
+            let floor = greatest.saturating_sub(self.best_spread);
             if factor >= floor && floor.saturating_pow(slots - 1) <= rest / factor {
                 self.chosen.push(factor);
                 self.extend(rest / factor, slots - 1);
@@ -68,6 +70,11 @@ mod tests {
                 valid.min_by_key(|&[a, _, c]| (a - c, product - c)).unwrap()
             );
         }
+    }
+
+    #[test]
+    fn ties_go_to_the_greater_small_factors() {
+        assert_eq!(balanced_factors(14 * 12 * 12 * 7 * 7, 5), [14, 14, 9, 8, 7]);
     }
 
     #[test]
