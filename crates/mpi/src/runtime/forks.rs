@@ -22,7 +22,8 @@ pub fn spread(mut exchange: Exchange, options: &RunOptions) -> Result<Exchange, 
     let cause = if handover::program_ranks().is_empty() {
         match Exchange::fork(instances, noun) {
             Ok(Forked::Child(exchange)) => return Ok(*exchange),
-            Ok(Forked::Over(status)) => return Err(status),
+            // The instances have run the exit handlers, such as a sanitizer's.
+            Ok(Forked::Over(status)) => throng_process::exit_instance(status),
             Err(error) => error.to_string(),
         }
     } else {
