@@ -38,6 +38,16 @@ fn large_arrays_fit_under_a_limit_on_address_space() {
 }
 
 #[test]
+fn a_limit_that_the_ranks_meet_together_is_named_once() {
+    for (ranks, refused) in [(2, 0), (32, 1)] {
+        let outcome =
+            program("work_buffers.c").run(ranks).option("stack", "64KiB").memory_limit(2 << 30).succeed();
+        assert_eq!(outcome.stdout, format!("refused={refused}\n"));
+        assert_eq!(outcome.stderr.matches("cannot map 128").count(), refused, "{outcome}");
+    }
+}
+
+#[test]
 fn large_arrays_work_with_more_ranks_than_mappings() {
     let megabyte = build("buffers.c").flag("-DLARGE=1048576").flag("-DTABLE=1000").finish();
     assert_eq!(megabyte.run(70_000).succeed().stdout, ALL_RIGHT);

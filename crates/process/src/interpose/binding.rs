@@ -30,6 +30,7 @@ const TABLES: &[Table] = &[
     libraries::REBOUND,
     locale::REBOUND,
     locks::REBOUND,
+    mappings::REBOUND,
     polling::REBOUND,
     sanitizer::REBOUND,
     signals::REBOUND,

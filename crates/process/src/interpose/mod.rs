@@ -89,6 +89,7 @@ pub mod keys;
 pub mod libraries;
 pub(crate) mod locale;
 mod locks;
+mod mappings;
 mod next;
 mod openmp;
 mod polling;
