@@ -4,8 +4,9 @@
 //! different work that comes before its calls.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use throng_process::LoadedFile;
 
 type Object = *mut c_void;
@@ -16,6 +17,8 @@ macro_rules! interpreter {
         #[allow(non_snake_case, reason = "Python names them")]
         struct Interpreter {
             $($name: unsafe extern "C" fn($($parameter),*) $(-> $result)?,)*
+            /// Tells a frame's places apart. Its line would do, but takes a search.
+            position: unsafe extern "C" fn(Object) -> c_int,
         }
 
         impl Interpreter {
@@ -26,7 +29,7 @@ macro_rules! interpreter {
                         let address = libc::dlsym(libc::RTLD_DEFAULT, concat!(stringify!($name), "\0").as_ptr().cast());
                         std::mem::transmute::<Object, Option<unsafe extern "C" fn($($parameter),*) $(-> $result)?>>(address)?
                     }
-                },)* })
+                },)* position: find_position()? })
             }
         }
     };
@@ -47,12 +50,27 @@ interpreter! {
     PyUnicode_AsUTF8: fn(Object) -> *const c_char;
 }
 
+fn find_position() -> Option<unsafe extern "C" fn(Object) -> c_int> {
+    // SAFETY: the names are terminated, and are those of functions of this type. The first came with version 3.11.
+    [c"PyFrame_GetLasti", c"PyFrame_GetLineNumber"].into_iter().find_map(|name| unsafe {
+        std::mem::transmute::<Object, Option<unsafe extern "C" fn(Object) -> c_int>>(libc::dlsym(
+            libc::RTLD_DEFAULT,
+            name.as_ptr(),
+        ))
+    })
+}
+
 struct Binding {
     module: LoadedFile,
     interpreter: Interpreter,
 }
 
 static BINDING: OnceLock<Binding> = OnceLock::new();
+
+/// The sites of positions in code objects. Each object is kept alive, so that its address names no other.
+static KNOWN: Mutex<FxHashMap<(usize, c_int), usize>> = Mutex::new(FxHashMap::with_hasher(FxBuildHasher));
+/// A program may compile new code without end.
+const MOST_KNOWN: usize = 1 << 18;
 
 /// Says whether mpi4py is among the files, and so whether calls must ask for their sites.
 pub fn find_binding(files: Vec<LoadedFile>) -> bool {
@@ -73,7 +91,7 @@ pub fn site(return_address: usize) -> usize {
 impl Interpreter {
     fn running_line(&self) -> Option<usize> {
         // SAFETY: the first two are allowed at any time, and the rest are called with the interpreter's lock, on a
-        // thread that it knows. The frame is borrowed, and its code is released.
+        // thread that it knows. The frame is borrowed, and its code is released or kept.
         unsafe {
             if (self.Py_IsInitialized)() == 0 || (self.PyGILState_GetThisThreadState)().is_null() {
                 return None;
@@ -82,13 +100,22 @@ impl Interpreter {
             // An exception on its way must not be disturbed.
             let frame = (self.PyErr_Occurred)().is_null().then(|| (self.PyEval_GetFrame)());
             let address = frame.filter(|frame| !frame.is_null()).and_then(|frame| {
-                let (code, line) =
-                    ((self.PyFrame_GetCode)(frame), (self.PyFrame_GetLineNumber)(frame) as u32);
+                let (code, position) = ((self.PyFrame_GetCode)(frame), (self.position)(frame));
+                let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+                let seen = known().get(&(code as usize, position)).copied();
+                if seen.is_some() {
+                    (self.Py_DecRef)(code);
+                    return seen;
+                }
+                let line = (self.PyFrame_GetLineNumber)(frame) as u32;
                 let function = || self.with_text(code, c"co_name", str::to_owned);
                 let address = self.with_text(code, c"co_filename", |file| {
                     throng_process::address_of_line(file, line, function)
                 });
-                (self.Py_DecRef)(code);
+                match address.filter(|_| known().len() < MOST_KNOWN) {
+                    Some(address) => _ = known().insert((code as usize, position), address),
+                    None => (self.Py_DecRef)(code),
+                }
                 address
             });
             (self.PyGILState_Release)(lock);

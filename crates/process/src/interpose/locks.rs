@@ -73,7 +73,7 @@ fn wait_for(object: Object, is_shared: bool, until: Time) -> Woken {
 /// The C++ runtime's own locks are the same for all ranks, so none may stop while it has one.
 fn keep_order_at(object: Object) {
     if !runtime_state::is_in_cxx_runtime(object as usize) {
-        threads::keep_order();
+        threads::keep_order_for(object as usize);
     }
 }
 
@@ -144,7 +144,7 @@ unsafe fn wait_on_condition(condition: Object, mutex: Object, until: Option<Time
 }
 
 unsafe fn wait_on_semaphore(semaphore: Object, until: Option<Time>) -> c_int {
-    threads::keep_order();
+    keep_order_at(semaphore);
     let mut last = Woken::Thread;
     // SAFETY: the caller passes a semaphore.
     unsafe {

@@ -209,6 +209,16 @@ pub(crate) fn keep_order() {
     });
 }
 
+/// As [`keep_order`] before using the object with this key, but the span goes on if nothing else could come first.
+/// An interpreter takes and gives up a lock every few microseconds.
+pub(crate) fn keep_order_for(key: usize) {
+    if with(|threads| threads.is_undisturbed(key)) {
+        signals::deliver();
+    } else {
+        keep_order();
+    }
+}
+
 /// Waits for [`wake`] with this key, a signal, or the deadline.
 pub(crate) fn wait(key: usize, until: Time) -> Woken {
     if HAS_KERNEL_THREADS.load(Relaxed) && key != NO_KEY {

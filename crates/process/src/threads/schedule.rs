@@ -180,6 +180,13 @@ impl Threads {
         self.others().any(|thread| thread.state == State::InCall || thread.due() != Time::NEVER)
     }
 
+    /// Whether there is no timer, and every other thread waits without a deadline for some other key.
+    pub fn is_undisturbed(&self, key: usize) -> bool {
+        self.timers.next_expiry() == Time::NEVER
+            && !self.others_may_run()
+            && !self.others().any(|thread| thread.waits_for(key))
+    }
+
     pub fn next_event(&self) -> Time {
         let soonest =
             |thread: &Thread| if thread.state == State::InCall { thread.clock } else { thread.due() };
