@@ -1,6 +1,6 @@
 //! The speed and scale of virtual ranks. Every figure is compared with another from the same run.
 //!
-//!     cargo bench --bench mpi [-- peer|limit|growth|memory|features|abis|machines|instances|compute|largest ...]
+//!     cargo bench --bench mpi [-- peer|limit|growth|memory|features|abis|switches|python|machines|instances|compute|largest ...]
 //!
 //! A workload's name after `peer` keeps that workload's rows only.
 
@@ -8,13 +8,16 @@ mod features;
 mod measure;
 mod peer;
 mod scaling;
+mod switches;
 
-const SECTIONS: [(&str, fn()); 10] = [
+const SECTIONS: [(&str, fn()); 12] = [
     ("limit", scaling::near_the_limit),
     ("growth", scaling::growth),
     ("memory", scaling::memory),
     ("features", features::statistics_and_fortran),
     ("abis", features::abis),
+    ("switches", switches::with_large_data),
+    ("python", switches::in_python),
     ("machines", features::machines),
     ("instances", scaling::instances),
     ("compute", scaling::compute_bound),

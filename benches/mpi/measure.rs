@@ -26,7 +26,7 @@ pub fn throng(name: &str, ranks: u32, arguments: &str) -> Run {
 }
 
 /// `None` if the command fails.
-fn once(command: &Command) -> Option<Measured> {
+pub fn once(command: &Command) -> Option<Measured> {
     let peak = tempfile::NamedTempFile::new().unwrap();
     let mut timed = Command::new("/usr/bin/time");
     timed.args(["-f", "%M", "-o"]).arg(peak.path()).args(["prlimit", &format!("--data={MEMORY_CAP}"), "--"]);

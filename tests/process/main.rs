@@ -8,6 +8,7 @@ mod output;
 mod signals;
 mod state;
 mod threads;
+mod working_set;
 
 use std::process::Command;
 

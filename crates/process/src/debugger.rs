@@ -19,7 +19,7 @@ pub fn rank_starts(rank: u32) {
     }
 }
 
-fn is_traced() -> bool {
+pub fn is_traced() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     status.lines().filter_map(|line| line.strip_prefix("TracerPid:")).any(|tracer| tracer.trim() != "0")
 }

@@ -45,6 +45,10 @@ pub struct ProcessOptions {
     /// Libraries whose globals all ranks share, by the start of their file names (libfoo,libbar)
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub shared_library: Vec<String>,
+
+    /// Swap all of a rank's globals at every switch, and trap no page or system call
+    #[arg(long)]
+    pub eager_globals: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

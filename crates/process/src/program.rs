@@ -126,6 +126,14 @@ pub fn start(program: Program, config: Config) -> Result<(), Error> {
     output::set_up(&options, count)?;
     lifecycle::set_main(program.main, &arguments)?;
     interpose::set_up(hooks);
+    // A shared library's threads may use the program's data, and a sanitizer handles faults itself.
+    let must_be_eager = options.eager_globals
+        || options.debug_rank.is_some()
+        || !options.shared_library.is_empty()
+        || interpose::sanitizer::is_present();
+    if !must_be_eager {
+        globals::with(globals::Globals::allow_laziness);
+    }
     lifecycle::set_modules(&loader::privatise(&options.shared_library)?);
     debugger::set_up(options.debug_rank);
     crash::set_up()?;

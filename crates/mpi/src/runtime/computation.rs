@@ -19,6 +19,8 @@ impl Sim {
             if self.meter.prepares() || (sharing::has_footprints() && self.meter.may_warm(site)) {
                 sharing::with_default_floats(|| self.prepare_core());
             }
+            // Traps in the call before were never on the clock.
+            sharing::take_excused();
             self.meter.start(site);
         }
     }

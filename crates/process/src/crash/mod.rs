@@ -16,6 +16,7 @@ use frames::Frames;
 pub use symbols::{Place, inlined_calls, locate};
 use throng_base::{exit, units};
 
+use crate::globals::lazy;
 use crate::lock::Lock;
 use crate::switch::{context, ranks, running};
 use crate::{Error, memory, output, system};
@@ -94,6 +95,10 @@ pub fn handle_on_own_stack(signal: c_int) {
     system::handle_signal(signal, libc::SA_NODEFER, on_signal);
 }
 
+pub fn is_handler(address: usize) -> bool {
+    address == on_signal as *const () as usize
+}
+
 /// Does to the running rank what a signal does by default.
 pub fn kill_rank(signal: c_int) {
     if [libc::SIGSTOP, libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU, libc::SIGTRAP].contains(&signal) {
@@ -122,8 +127,12 @@ pub fn take_default_action(signal: c_int) {
 }
 
 extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
-    // SAFETY: the kernel passes the context.
-    if crate::peek::recover(unsafe { &mut *context.cast() }) {
+    // SAFETY: the kernel passes both, and any bits are an address.
+    let (code, address, interrupted) =
+        unsafe { ((*info).si_code, (*info).si_addr() as usize, &mut *context.cast::<libc::ucontext_t>()) };
+    let stack_pointer = interrupted.uc_mcontext.gregs[libc::REG_RSP as usize] as usize;
+    let was_closed = || signal == libc::SIGSEGV && code > 0 && lazy::open_on_fault(address, stack_pointer);
+    if was_closed() || crate::peek::recover(interrupted) {
         return;
     }
     if running::in_child_process() {

@@ -13,13 +13,26 @@ use crate::pool::Block;
 const LINE: usize = 64;
 type Bytes = [u8; LINE];
 type Parts = [u8x16; 4];
+/// With fewer lines, a plain loop is quicker than setting up the wide one.
+const MANY_LINES: usize = 32;
+
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Line(Parts);
 
 /// The part of one cache line that is private.
 struct Piece {
     line: usize,
     /// One run of set bits, a bit for each byte.
     owned: u64,
-    pristine: Parts,
+}
+
+/// Up to 64 consecutive pieces.
+struct Run {
+    first_piece: usize,
+    count: usize,
+    /// A bit for each that differed at the last look.
+    differing: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -38,10 +51,15 @@ pub struct Changes(Option<Block>);
 struct Span {
     range: Range<usize>,
     first_piece: usize,
+    /// How many were added before it.
+    number: usize,
 }
 
 pub struct CacheLines {
     pieces: Vec<Piece>,
+    /// What each piece held at the start.
+    pristine: Vec<Line>,
+    runs: Vec<Run>,
     /// Ordered by address.
     spans: Vec<Span>,
     /// The space between spans that `find` last met, which is usually the heap.
@@ -49,22 +67,52 @@ pub struct CacheLines {
     scratch: Vec<Change>,
 }
 
+impl Span {
+    #[inline]
+    fn piece_at(&self, address: usize) -> usize {
+        self.first_piece + address / LINE - self.range.start / LINE
+    }
+}
+
+impl Line {
+    #[inline(always)]
+    fn bytes(&self) -> &Bytes {
+        bytemuck::cast_ref(&self.0)
+    }
+}
+
+/// A bit for each of the lines from `first` on that is not as in `pristine`.
+///
+/// # Safety
+/// There are as many lines at `first`, which is aligned.
+#[target_feature(enable = "avx2")]
+#[inline]
+unsafe fn differing_lines(first: usize, pristine: &[Line]) -> u64 {
+    use std::arch::x86_64::{__m256i, _mm256_or_si256, _mm256_testz_si256, _mm256_xor_si256};
+    let mut bits = 0;
+    for (position, pristine) in pristine.iter().enumerate() {
+        let halves = [first + position * LINE, std::ptr::from_ref(pristine) as usize];
+        // SAFETY: both are aligned lines.
+        let (live, pristine) =
+            unsafe { (*(halves[0] as *const [__m256i; 2]), *(halves[1] as *const [__m256i; 2])) };
+        let changed =
+            _mm256_or_si256(_mm256_xor_si256(live[0], pristine[0]), _mm256_xor_si256(live[1], pristine[1]));
+        bits |= u64::from(_mm256_testz_si256(changed, changed) == 0) << position;
+    }
+    bits
+}
+
 impl Piece {
     #[inline(always)]
-    fn differs(&self) -> bool {
+    fn differs(&self, pristine: &Line) -> bool {
         // SAFETY: a cache line is aligned, and lies within one page, which is mapped because the piece is.
         let live = unsafe { (self.line as *const Parts).read() };
-        let equal: Parts = std::array::from_fn(|part| live[part].simd_eq(self.pristine[part]));
+        let equal: Parts = std::array::from_fn(|part| live[part].simd_eq(pristine.0[part]));
         if (equal[0] & equal[1] & equal[2] & equal[3]).all() {
             return false;
         }
         let bits = (0..4).fold(0, |bits, part| bits | u64::from(equal[part].to_bitmask()) << (16 * part));
         !bits & self.owned != 0
-    }
-
-    #[inline(always)]
-    fn pristine(&self) -> &Bytes {
-        bytemuck::cast_ref(&self.pristine)
     }
 
     #[inline(always)]
@@ -87,15 +135,26 @@ impl Changes {
         (size_of::<u32>() + count * size_of::<Change>()).next_multiple_of(8)
     }
 
-    fn new(changes: &[Change]) -> Changes {
-        let block = Block::new(Changes::block_len(changes.len()));
-        let count = block.start().cast::<u32>();
+    /// # Safety
+    /// The caller writes `count` changes at the address.
+    #[inline(always)]
+    unsafe fn unwritten(count: usize) -> (Changes, *mut Change) {
+        let block = Block::new(Changes::block_len(count));
+        let start = block.start().cast::<u32>();
         // SAFETY: the block has room for the count and the changes.
         unsafe {
-            count.write(changes.len() as u32);
-            copy_nonoverlapping(changes.as_ptr(), count.add(1).cast(), changes.len());
+            start.write(count as u32);
+            (Changes(Some(block)), start.add(1).cast())
         }
-        Changes(Some(block))
+    }
+
+    fn new(list: &[Change]) -> Changes {
+        // SAFETY: all are written.
+        unsafe {
+            let (changes, first) = Changes::unwritten(list.len());
+            copy_nonoverlapping(list.as_ptr(), first, list.len());
+            changes
+        }
     }
 
     #[inline]
@@ -109,7 +168,7 @@ impl Changes {
     fn list(&mut self) -> &mut [Change] {
         let Some(block) = &self.0 else { return &mut [] };
         let count = block.start().cast::<u32>();
-        // SAFETY: laid out by `new`.
+        // SAFETY: laid out by `unwritten`.
         unsafe { std::slice::from_raw_parts_mut(count.add(1).cast(), *count as usize) }
     }
 
@@ -117,7 +176,7 @@ impl Changes {
     pub fn discard(mut self) {
         let len = Changes::block_len(self.list().len());
         if let Some(block) = self.0 {
-            // SAFETY: `new` computed the length in the same way.
+            // SAFETY: `unwritten` computed the length in the same way.
             unsafe { block.free(len) };
         }
     }
@@ -125,7 +184,28 @@ impl Changes {
 
 impl CacheLines {
     pub const fn new() -> CacheLines {
-        CacheLines { pieces: Vec::new(), spans: Vec::new(), gap: 0..0, scratch: Vec::new() }
+        CacheLines {
+            pieces: Vec::new(),
+            pristine: Vec::new(),
+            runs: Vec::new(),
+            spans: Vec::new(),
+            gap: 0..0,
+            scratch: Vec::new(),
+        }
+    }
+
+    /// What [`CacheLines::find`] has given stays where it is, while additions have room.
+    pub fn with_room_for(bytes: usize) -> CacheLines {
+        CacheLines { pristine: Vec::with_capacity(bytes / LINE), ..CacheLines::new() }
+    }
+
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        self.pristine.len() + bytes.div_ceil(LINE) < self.pristine.capacity()
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.pieces.len()
     }
 
     /// Every rank starts with what the range holds now.
@@ -153,21 +233,24 @@ impl CacheLines {
         self.pieces.extend((range.start / LINE..range.end.div_ceil(LINE)).map(|number| {
             let line = number * LINE;
             let (before, after) = (range.start.saturating_sub(line), (line + LINE).saturating_sub(range.end));
-            Piece {
-                line,
-                owned: u64::MAX << before & u64::MAX >> after,
-                pristine: bytemuck::cast(pristine(line)),
-            }
+            Piece { line, owned: u64::MAX << before & u64::MAX >> after }
         }));
+        let (added, end) = (&self.pieces[first_piece..], self.pieces.len());
+        self.pristine.extend(added.iter().map(|piece| Line(bytemuck::cast(pristine(piece.line)))));
+        let run = |first_piece: usize| Run { first_piece, count: (end - first_piece).min(64), differing: 0 };
+        self.runs.extend((first_piece..end).step_by(64).map(run));
         let position = self.spans.partition_point(|span| span.range.start < range.start);
-        self.spans.insert(position, Span { range, first_piece });
+        self.spans.insert(position, Span { range, first_piece, number: self.spans.len() });
         self.gap = 0..0;
     }
 
     /// Returns what has changed, and puts back what was there at the start.
     #[inline(always)]
     pub fn take_out(&mut self) -> Changes {
-        match self.pieces.iter().position(Piece::differs) {
+        if self.pieces.len() >= MANY_LINES {
+            return self.take_out_many();
+        }
+        match self.pieces.iter().zip(&self.pristine).position(|(piece, pristine)| piece.differs(pristine)) {
             None => Changes(None),
             Some(first) => self.take_out_from(first),
         }
@@ -176,14 +259,64 @@ impl CacheLines {
     #[inline(never)]
     fn take_out_from(&mut self, first: usize) -> Changes {
         self.scratch.clear();
-        for (number, piece) in self.pieces.iter().enumerate().skip(first).filter(|(_, piece)| piece.differs())
-        {
-            // SAFETY: as in `differs`.
-            let bytes = unsafe { (piece.line as *const Bytes).read() };
-            self.scratch.push(Change { piece: number as u32, bytes });
-            piece.store(piece.pristine());
+        for (number, (piece, pristine)) in self.pieces.iter().zip(&self.pristine).enumerate().skip(first) {
+            if piece.differs(pristine) {
+                // SAFETY: as in `differs`.
+                let bytes = unsafe { (piece.line as *const Bytes).read() };
+                self.scratch.push(Change { piece: number as u32, bytes });
+                piece.store(pristine.bytes());
+            }
         }
-        Changes::new(&self.scratch)
+        if self.scratch.is_empty() { Changes(None) } else { Changes::new(&self.scratch) }
+    }
+
+    #[inline(never)]
+    fn take_out_many(&mut self) -> Changes {
+        // SAFETY: the processor has the feature.
+        if is_x86_feature_detected!("avx2") {
+            unsafe { self.take_out_widely() }
+        } else {
+            self.take_out_from(0)
+        }
+    }
+
+    /// Looks at all lines first, with no branch that depends on what they hold.
+    #[target_feature(enable = "avx2")]
+    fn take_out_widely(&mut self) -> Changes {
+        let mut count = 0;
+        for run in &mut self.runs {
+            let (pieces, pristine) = (
+                &self.pieces[run.first_piece..][..run.count],
+                &self.pristine[run.first_piece..][..run.count],
+            );
+            // SAFETY: as in `differs`, and a run's lines are consecutive.
+            run.differing = unsafe { differing_lines(pieces[0].line, pristine) };
+            // Only these can have bytes that are not private.
+            for end in [0, run.count - 1] {
+                if run.differing >> end & 1 != 0 && !pieces[end].differs(&pristine[end]) {
+                    run.differing &= !(1 << end);
+                }
+            }
+            count += run.differing.count_ones() as usize;
+        }
+        if count == 0 {
+            return Changes(None);
+        }
+        // SAFETY: one change is written for each bit that was counted, from a line that is read as in `differs`.
+        unsafe {
+            let (changes, mut next) = Changes::unwritten(count);
+            for run in &self.runs {
+                let mut left = run.differing;
+                while left != 0 {
+                    let number = run.first_piece + left.trailing_zeros() as usize;
+                    let piece = &self.pieces[number];
+                    next.write(Change { piece: number as u32, bytes: (piece.line as *const Bytes).read() });
+                    piece.store(self.pristine[number].bytes());
+                    (next, left) = (next.add(1), left & (left - 1));
+                }
+            }
+            changes
+        }
     }
 
     /// Applies a rank's changes. Nobody else's are in place.
@@ -200,6 +333,35 @@ impl CacheLines {
             self.pieces[change.piece as usize].store(&change.bytes);
         }
         changes.discard();
+    }
+
+    /// The span that holds `address`, or else the next.
+    fn span_from(&self, address: usize) -> Option<&Span> {
+        self.spans.get(self.spans.partition_point(|span| span.range.end <= address))
+    }
+
+    /// Which addition holds `address`, if any, and where that or the space between two ends.
+    pub fn addition_at(&self, address: usize) -> (Option<usize>, usize) {
+        match self.span_from(address) {
+            Some(span) if span.range.start <= address => (Some(span.number), span.range.end),
+            after => (None, after.map_or(usize::MAX, |span| span.range.start)),
+        }
+    }
+
+    /// Writes the whole lines of `stretch` as the owner of `changes` has them. False unless one addition holds it.
+    pub fn load(&self, changes: &mut Changes, stretch: &Range<usize>) -> bool {
+        let holds = |span: &&Span| span.range.start <= stretch.start && stretch.end <= span.range.end;
+        let Some(span) = self.span_from(stretch.start).filter(holds) else { return false };
+        let numbers = span.piece_at(stretch.start)..span.piece_at(stretch.end - 1) + 1;
+        for (piece, pristine) in self.pieces[numbers.clone()].iter().zip(&self.pristine[numbers.clone()]) {
+            piece.store(pristine.bytes());
+        }
+        let list = &*changes.list();
+        let from = &list[list.partition_point(|change| (change.piece as usize) < numbers.start)..];
+        for change in from.iter().take_while(|change| (change.piece as usize) < numbers.end) {
+            self.pieces[change.piece as usize].store(&change.bytes);
+        }
+        true
     }
 
     #[inline(always)]
@@ -220,15 +382,14 @@ impl CacheLines {
             }
         };
         let end = range.end.min(span.range.end);
-        let piece_at = |address: usize| span.first_piece + address / LINE - span.range.start / LINE;
-        let (piece, last, offset) = (piece_at(range.start), piece_at(end - 1), range.start % LINE);
+        let (piece, last, offset) = (span.piece_at(range.start), span.piece_at(end - 1), range.start % LINE);
         let bytes = match changes.list().binary_search_by_key(&(piece as u32), |change| change.piece) {
             Ok(position) => &raw mut changes.list()[position].bytes,
             Err(position) if writing => {
                 self.include(changes, piece..last + 1);
                 &raw mut changes.list()[position].bytes
             }
-            Err(_) => (&raw mut self.pieces[piece].pristine).cast(),
+            Err(_) => (&raw mut self.pristine[piece]).cast(),
         };
         Found::at(bytes as usize + offset, (end - range.start).min(LINE - offset))
     }
@@ -244,7 +405,7 @@ impl CacheLines {
         self.scratch.extend(pieces.map(
             |piece| match rest.next_if(|change| change.piece as usize == piece) {
                 Some(change) => *change,
-                None => Change { piece: piece as u32, bytes: *self.pieces[piece].pristine() },
+                None => Change { piece: piece as u32, bytes: *self.pristine[piece].bytes() },
             },
         ));
         self.scratch.extend(rest);

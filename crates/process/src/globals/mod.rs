@@ -1,23 +1,19 @@
 //! The data that is private to each rank but has one address for all.
 
+mod eager;
+pub mod lazy;
 mod lines;
 mod remapped;
 mod sparse;
 
 use std::ops::Range;
 
+use eager::Eager;
+use lazy::{Extent, Lazy};
 pub use lines::{CacheLines, Changes};
-use remapped::RemappedPages;
-use sparse::SparsePages;
 
 use crate::instance_cell::InstanceCell;
 use crate::memory::Found;
-use crate::system;
-
-/// From this size on, moving page tables is cheaper than comparing.
-const LARGE: usize = 256 << 10;
-/// Each rank's copy of remapped pages is a mapping, and the kernel allows 65,530 by default.
-const MOST_MAPPINGS: usize = 32_768;
 
 /// Writable data, and where its part that started as zeros begins.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,20 +29,20 @@ impl From<Range<usize>> for Region {
 }
 
 pub struct Globals {
-    ranks: u32,
-    lines: CacheLines,
-    remapped: Vec<RemappedPages>,
-    sparse: Vec<SparsePages>,
-    /// There are remapped or sparse pages.
-    has_large: bool,
+    eager: Eager,
+    extent: Extent,
+    lazy: Option<Box<Lazy>>,
+    may_be_lazy: bool,
+    /// A switch has only a few cache lines to compare.
+    is_small: bool,
 }
 
 static GLOBALS: InstanceCell<Globals> = InstanceCell::new(Globals {
-    ranks: 0,
-    lines: CacheLines::new(),
-    remapped: Vec::new(),
-    sparse: Vec::new(),
-    has_large: false,
+    eager: Eager::new(),
+    extent: Extent::new(),
+    lazy: None,
+    may_be_lazy: false,
+    is_small: true,
 });
 
 #[inline(always)]
@@ -56,7 +52,12 @@ pub fn with<R>(work: impl FnOnce(&mut Globals) -> R) -> R {
 
 impl Globals {
     pub fn set_ranks(&mut self, ranks: u32) {
-        self.ranks = ranks;
+        self.eager.set_ranks(ranks);
+    }
+
+    /// Before the program's data is added.
+    pub fn allow_laziness(&mut self) {
+        self.may_be_lazy = true;
     }
 
     /// Makes a region private. What it holds now is what every rank starts with.
@@ -64,105 +65,118 @@ impl Globals {
     /// # Safety
     /// The region stays mapped and writable, overlaps no other, and no Rust value lives in it.
     pub unsafe fn add(&mut self, region: Region) {
-        if self.ranks <= 1 {
+        if self.eager.ranks() <= 1 {
             return;
         }
-        let Region { range, zeros_from } = region;
-        let pages = system::inner_pages(&range);
-        // SAFETY: each part is within the region, and they do not overlap.
-        unsafe {
-            if pages.len() < LARGE {
-                return self.lines.add(range);
-            }
-            let untouched = sparse::untouched_tail(
-                zeros_from.next_multiple_of(system::PAGE).clamp(pages.start, pages.end)..pages.end,
-            );
-            self.lines.add(range.start..pages.start);
-            self.add_pages(pages.start..untouched, false);
-            self.add_pages(untouched..pages.end, true);
-            self.lines.add(pages.end..range.end);
+        self.open_all();
+        self.extent.add_region(region.range.clone());
+        // SAFETY: the caller's promise.
+        unsafe { self.eager.add(region) };
+        match &mut self.lazy {
+            Some(lazy) => lazy.outdate(),
+            None if self.may_be_lazy => self.lazy = Lazy::if_worthwhile(&self.eager),
+            None => {}
         }
+        self.is_small = self.lazy.is_none() && !self.eager.has_large();
     }
 
-    unsafe fn add_pages(&mut self, pages: Range<usize>, zeros: bool) {
-        if pages.len() >= LARGE {
-            let ranks = self.ranks as usize;
-            let bytes = pages.len() + self.remapped.iter().map(|pages| pages.live().len()).sum::<usize>();
-            let fits = (self.remapped.len() + 1) * ranks <= MOST_MAPPINGS
-                && bytes * ranks <= system::mappable_bytes() / 2;
-            // SAFETY: the caller's promise covers these pages.
-            let remap = || unsafe { RemappedPages::new(pages.clone(), zeros, ranks) };
-            if let Some(Ok(remapped)) = fits.then(remap) {
-                self.has_large = true;
-                return self.remapped.push(remapped);
-            }
-            if let Some(Ok(sparse)) = zeros.then(|| SparsePages::new(pages.clone())) {
-                self.has_large = true;
-                return self.sparse.push(sparse);
-            }
-        }
-        // SAFETY: as above.
-        unsafe { self.lines.add(pages) };
+    /// Lets pages be [closed](lazy) while ranks do not use them. This follows the addition of their regions.
+    ///
+    /// # Safety
+    /// The pages stay mapped, only the instance's thread touches them, and no Rust value lives in them.
+    pub unsafe fn allow_closing(&mut self, pages: Range<usize>) {
+        self.open_all();
+        self.extent.add_closable(pages);
+    }
+
+    /// Whether only some of the resident rank's pages are in place.
+    #[inline]
+    pub fn is_lazy(&self) -> bool {
+        self.lazy.as_ref().is_some_and(|lazy| lazy.is_closed())
+    }
+
+    fn open_all(&mut self) {
+        self.lazy.iter_mut().for_each(|lazy| lazy.open_all(&mut self.eager, &self.extent));
+    }
+
+    fn stay_eager(&mut self) {
+        self.open_all();
+        self.lazy.iter_mut().for_each(|lazy| lazy.give_up());
     }
 
     pub fn remapped_ranges(&self) -> Vec<Range<usize>> {
-        self.remapped.iter().map(|pages| pages.live().clone()).collect()
+        self.eager.remapped_ranges()
     }
 
-    /// Puts away the data in place, which is this rank's.
+    /// Puts away the data of the `resident` rank, if there is one, and brings in another's. `stored` swaps what is
+    /// kept for a suspended rank.
     #[inline(always)]
-    pub fn take_out(&mut self, index: u32) -> Changes {
-        if self.has_large {
-            self.take_out_large(Some(index));
+    pub fn switch(
+        &mut self,
+        resident: Option<u32>,
+        index: u32,
+        mut stored: impl FnMut(u32, Changes) -> Changes,
+    ) {
+        if !self.is_small {
+            return self.switch_large(resident, index, &mut stored);
         }
-        self.lines.take_out()
+        let lines = self.eager.lines();
+        if let Some(resident) = resident {
+            stored(resident, lines.take_out());
+        }
+        lines.put_in(stored(index, Changes::default()));
+    }
+
+    #[inline(never)]
+    fn switch_large(
+        &mut self,
+        resident: Option<u32>,
+        index: u32,
+        stored: &mut dyn FnMut(u32, Changes) -> Changes,
+    ) {
+        if let Some(resident) = resident {
+            let changes = match &mut self.lazy {
+                Some(lazy) if lazy.is_closed() => lazy.take_out(),
+                _ => self.eager.take_out(resident),
+            };
+            stored(resident, changes);
+        }
+        match &mut self.lazy {
+            Some(lazy) => lazy.put_in((&mut self.eager, &self.extent), index, stored),
+            None => self.eager.put_in(index, stored(index, Changes::default())),
+        }
     }
 
     /// Forgets the data in place.
     #[inline]
     pub fn discard(&mut self) {
-        if self.has_large {
-            self.take_out_large(None);
+        match &mut self.lazy {
+            Some(lazy) if lazy.is_closed() => lazy.discard(&mut self.eager),
+            _ => self.eager.discard(),
         }
-        self.lines.take_out().discard();
-    }
-
-    #[inline(always)]
-    pub fn put_in(&mut self, index: u32, changes: Changes) {
-        if self.has_large {
-            self.put_in_large(index);
-        }
-        self.lines.put_in(changes);
-    }
-
-    #[inline(never)]
-    fn take_out_large(&mut self, keep_for: Option<u32>) {
-        self.sparse.iter_mut().for_each(|sparse| sparse.adopt_touched(&mut self.lines));
-        if let Some(index) = keep_for {
-            self.remapped.iter_mut().for_each(|pages| pages.take_out(index));
-        }
-    }
-
-    #[inline(never)]
-    fn put_in_large(&mut self, index: u32) {
-        self.remapped.iter_mut().for_each(|pages| pages.put_in(index));
     }
 
     /// True only if none of the range is private.
     #[inline(always)]
     pub fn known_to_miss(&self, range: Range<usize>) -> bool {
-        !self.has_large && self.lines.known_to_miss(range)
+        self.eager.known_to_miss(range)
+    }
+
+    /// Where the start of `range` is for the resident rank.
+    #[inline]
+    pub fn find_resident(&mut self, range: Range<usize>) -> Found {
+        match &mut self.lazy {
+            Some(lazy) if lazy.is_closed() => {
+                Found::at(range.start, lazy.reach(&mut self.eager, &self.extent, range))
+            }
+            _ => Found::at(range.start, range.len()),
+        }
     }
 
     /// Where the start of `range` is for a rank whose data is not in place.
     #[inline]
     pub fn find(&mut self, index: u32, changes: &mut Changes, range: Range<usize>, writing: bool) -> Found {
-        if self.has_large {
-            if let Some(remapped) = self.remapped.iter().find(|pages| pages.live().contains(&range.start)) {
-                return remapped.find(index, range);
-            }
-            self.sparse.iter_mut().for_each(|sparse| sparse.adopt(&range, &mut self.lines));
-        }
-        self.lines.find(changes, range, writing)
+        let newer = self.lazy.as_mut().map_or(Err(range.clone()), |lazy| lazy.find(index, range, writing));
+        newer.unwrap_or_else(|rest| self.eager.find(index, changes, rest, writing))
     }
 }

@@ -58,6 +58,29 @@ impl RemappedPages {
         .unwrap_or_else(|error| fail(error));
     }
 
+    /// Gives a rank that has never been in place its first contents.
+    #[inline]
+    pub fn park_pristine(&mut self, index: u32) {
+        if !std::mem::replace(&mut self.parked[index as usize], true) {
+            let slot = self.slot(index);
+            self.map_over(slot, system::READ_WRITE, self.pristine.as_ref())
+                .unwrap_or_else(|error| fail(error));
+        }
+    }
+
+    /// Copies a stretch of a parked rank's pages to its address.
+    pub fn load(&self, index: u32, stretch: &Range<usize>) {
+        let Found::At { start, len } = self.find(index, stretch.clone()) else { return };
+        // SAFETY: both are within this value's pages.
+        unsafe { start.copy_to_nonoverlapping(stretch.start as *mut u8, len) };
+    }
+
+    /// A parked rank has ended.
+    pub fn forget(&mut self, index: u32) {
+        self.parked[index as usize] = false;
+        self.map_over(self.slot(index), libc::PROT_NONE, None).unwrap_or_else(|error| fail(error));
+    }
+
     pub fn find(&self, index: u32, range: Range<usize>) -> Found {
         if !self.parked[index as usize] {
             return Found::Gone;

@@ -45,7 +45,9 @@ refused! {
 }
 
 /// The C library's own thread would go on with the transfer when the buffer is another rank's.
-unsafe fn finish_now(request: *mut c_void, started: c_int) -> c_int {
+unsafe fn finish_now(request: *mut c_void, start: impl FnOnce() -> c_int) -> c_int {
+    crate::globals::lazy::open_all();
+    let started = start();
     // SAFETY: the request is the caller's.
     unsafe {
         while started == 0 && libc::aio_error(request.cast()) == libc::EINPROGRESS {
@@ -56,11 +58,11 @@ unsafe fn finish_now(request: *mut c_void, started: c_int) -> c_int {
 }
 
 rebind! {
-    fn aio_read | aio_read64(request: *mut c_void) -> c_int, if on_rank_thread() => { finish_now(request, aio_read::real(request)) }
+    fn aio_read | aio_read64(request: *mut c_void) -> c_int, if on_rank_thread() => { finish_now(request, || aio_read::real(request)) }
 
-    fn aio_write | aio_write64(request: *mut c_void) -> c_int, if on_rank_thread() => { finish_now(request, aio_write::real(request)) }
+    fn aio_write | aio_write64(request: *mut c_void) -> c_int, if on_rank_thread() => { finish_now(request, || aio_write::real(request)) }
 
     fn aio_fsync | aio_fsync64(operation: c_int, request: *mut c_void) -> c_int, if on_rank_thread() => {
-        finish_now(request, aio_fsync::real(operation, request))
+        finish_now(request, || aio_fsync::real(operation, request))
     }
 }

@@ -151,6 +151,25 @@ impl Object {
         regions
     }
 
+    /// The pages of that data that no other thread reads: those without `holes` or the linker's table of the object.
+    pub fn closable_pages(&self, holes: &[Range<usize>]) -> Vec<Range<usize>> {
+        let pages =
+            |range: Range<usize>| system::page_start(range.start)..range.end.next_multiple_of(system::PAGE);
+        let tables = self.segments(libc::PT_DYNAMIC).map(|header| self.range_of(header));
+        let mut shared: Vec<_> = tables.chain(holes.iter().cloned()).map(pages).collect();
+        shared.sort_by_key(|range| range.start);
+        let mut closable: Vec<Range<usize>> = Vec::new();
+        for region in self.data(holes.to_vec()) {
+            let Range { mut start, end } = pages(region.range);
+            start = start.max(closable.last().map_or(0, |last| last.end));
+            for hole in shared.iter().chain([&(end..end)]) {
+                closable.extend(Some(start..hole.start.min(end)).filter(|range| !range.is_empty()));
+                start = start.max(hole.end);
+            }
+        }
+        closable
+    }
+
     /// Each word of that data.
     pub fn data_words(&self) -> Vec<*mut usize> {
         let words = |range: Range<usize>| (range.start.next_multiple_of(8)..range.end & !7).step_by(8);

@@ -175,12 +175,19 @@ fn refuse_what_cannot_be_shared(objects: &[Object], private: &[Object]) -> Resul
 }
 
 fn make_private(object: &Object, holes: Vec<std::ops::Range<usize>>) {
-    let mut regions = object.data(holes);
+    let mut closable = object.closable_pages(&holes);
+    let (mut regions, mut thread_data) = (object.data(holes), None);
     // The other threads of a rank have thread-local data at addresses of their own.
-    threads::on_main_thread(|| regions.extend(object.thread_data()));
+    threads::on_main_thread(|| thread_data = object.thread_data());
+    closable.extend(thread_data.iter().map(|data| system::inner_pages(&data.range)));
+    regions.extend(thread_data);
     for region in regions {
         // SAFETY: the object is never unloaded, is not ours, and is added once.
         globals::with(|globals| unsafe { globals.add(region) });
+    }
+    for pages in closable {
+        // SAFETY: they hold only the object's own data and tables, which only ranks use.
+        globals::with(|globals| unsafe { globals.allow_closing(pages) });
     }
 }
 

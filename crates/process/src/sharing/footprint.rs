@@ -110,13 +110,19 @@ fn deep_frames(index: u32) -> Range<usize> {
     Some(ranks::frames_of(index)).filter(|frames| frames.len() > DEEP).unwrap_or_default()
 }
 
+/// A lazy switch has just read the pages that are in use, and the others must not be touched.
+fn unless_lazy(globals: &[Range<usize>]) -> &[Range<usize>] {
+    if globals::with(|globals| globals.is_lazy()) { &[] } else { globals }
+}
+
 /// What [`warm`] would load. Zero if the rank's data would not stay in a real core's caches either.
 #[inline]
 pub fn bytes_to_warm(index: u32) -> usize {
     FOOTPRINTS.with(|Footprints { of_ranks, globals, cache_bytes, .. }| {
         let heap =
             of_ranks.get(index as usize).and_then(Option::as_ref).map_or(0, |footprint| footprint.bytes);
-        let bytes = heap + deep_frames(index).len() + globals.iter().map(Range::len).sum::<usize>();
+        let bytes =
+            heap + deep_frames(index).len() + unless_lazy(globals).iter().map(Range::len).sum::<usize>();
         if bytes <= *cache_bytes { bytes } else { 0 }
     })
 }
@@ -131,7 +137,7 @@ pub fn warm(index: u32) {
             .iter()
             .flat_map(|footprint| footprint.blocks.iter().chain(&footprint.surroundings));
         let (frames, heap_range) = (deep_frames(index), *heap_start..program_break());
-        let all = globals.iter().chain(heap).chain([&frames]);
+        let all = unless_lazy(globals).iter().chain(heap).chain([&frames]);
         let (large, small) =
             (all.clone().filter(|range| range.len() > SMALL), all.filter(|range| range.len() <= SMALL));
         for range in large.chain(small) {

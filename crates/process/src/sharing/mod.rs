@@ -35,7 +35,7 @@ pub fn off_the_clock<R>(work: impl FnOnce() -> R) -> R {
     result
 }
 
-fn excuse(time: Duration) {
+pub(crate) fn excuse(time: Duration) {
     if running::on_rank_thread() {
         EXCUSED_NANOS.store(EXCUSED_NANOS.load(Relaxed) + time.as_nanos() as u64, Relaxed);
     }

@@ -279,12 +279,10 @@ impl Table {
 
     #[inline(always)]
     fn load_globals(&mut self, index: u32) {
-        globals::with(|globals| {
-            if let Some(resident) = self.records.get_mut(self.resident as usize) {
-                resident.changes = globals.take_out(self.resident);
-            }
-            globals.put_in(index, std::mem::take(&mut self.records[index as usize].changes));
-        });
+        let resident = Some(self.resident).filter(|&resident| resident != NOBODY);
+        let stored =
+            |index: u32, changes| std::mem::replace(&mut self.records[index as usize].changes, changes);
+        globals::with(|globals| globals.switch(resident, index, stored));
         self.resident = index;
     }
 }
@@ -318,7 +316,7 @@ pub fn find(index: u32, address: usize, len: usize, writing: bool) -> Found {
             };
         }
         if table.resident == index {
-            return Found::at(address, len);
+            return globals::with(|globals| globals.find_resident(address..address + len));
         }
         globals::with(|globals| globals.find(index, &mut record.changes, address..address + len, writing))
     })

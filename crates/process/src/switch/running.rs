@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicUsize};
 
 use crate::Numbering;
+use crate::globals::lazy::system_calls;
 pub use crate::instance_cell::{on_instance_thread, thread_pointer};
 
 pub const NOBODY: u32 = u32::MAX;
@@ -38,10 +39,12 @@ pub fn enter(index: u32) {
     RUNNING.index.store(index, Relaxed);
     RUNNING.rank_thread.store(thread_pointer(), Relaxed);
     WORLD_RANK.store(world_rank(index) as i32, Relaxed);
+    system_calls::rank_runs();
 }
 
 #[inline(always)]
 pub fn leave() {
+    system_calls::rank_stops();
     RUNNING.index.store(NOBODY, Relaxed);
     RUNNING.rank_thread.store(0, Relaxed);
 }
