@@ -1,6 +1,6 @@
 //! `cargo install` keeps only executables, so for it the library and headers are built here and carried
 //! inside `throng`. Every other build leaves them beside it, and the bundle empty. The small libraries that stand in
-//! for other MPIs' are always carried.
+//! for other MPIs', and the empty program in which a replay runs, are always carried.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
@@ -38,6 +38,11 @@ fn build_stand_ins(out: &Path) {
         ("open_mpi_bindings", throng_api::open_mpi::bindings_stand_in(), None),
         ("standard_names", throng_api::symbols::names_only(), Some(throng_api::Abi::Standard.libraries()[0])),
     ];
+    let empty = out.join("empty_program");
+    fs::write(empty.with_extension("c"), "int main(void) { return 2; }\n").expect("OUT_DIR is writable");
+    let mut compiler = cc::Build::new().debug(false).get_compiler().to_command();
+    let status = compiler.arg("-s").arg(empty.with_extension("c")).arg("-o").arg(&empty).status();
+    assert!(status.expect("the C compiler can be run").success(), "the program for replays did not build");
     for (name, assembly, soname) in libraries {
         let source = out.join(name).with_extension("s");
         fs::write(&source, assembly).expect("OUT_DIR is writable");

@@ -18,7 +18,7 @@ use super::run::part::is_variable_name;
 const LAUNCHERS: [&str; 4] = ["mpirun.mpich", "mpirun", "mpiexec", "mpirun.openmpi"];
 
 /// Makes Open MPI start what was asked for, as MPICH does. Binding would put every run on the same cores.
-const OPEN_MPI_DEFAULTS: [(&str, &str); 6] = [
+pub const OPEN_MPI_DEFAULTS: [(&str, &str); 6] = [
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -246,7 +246,7 @@ fn find_launcher() -> Option<PathBuf> {
 }
 
 /// Throng's own `mpiexec` may be on `PATH`.
-fn is_stand_in(launcher: &Path) -> bool {
+pub fn is_stand_in(launcher: &Path) -> bool {
     launcher.canonicalize().is_ok_and(|target| target.file_name().is_some_and(|name| name == "throng"))
 }
 

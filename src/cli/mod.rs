@@ -13,6 +13,8 @@ mod model;
 mod mpi_home;
 mod mpiexec;
 mod predict;
+mod record;
+mod replay;
 mod report;
 mod run;
 mod stand_ins;
@@ -56,6 +58,8 @@ subcommands! {
     MpiHome => mpi_home,
     Supervise => supervise,
     Check => check,
+    Record => record,
+    Replay => replay,
     Sweep => sweep,
     Report => report,
     Model => model,

@@ -13,7 +13,9 @@ pub use throng_api::Abi;
 
 /// Set beside the ABI. It sends every call to the entries that look for a line of Python.
 const FROM_PYTHON: u8 = 0x80;
-const UNKNOWN: u8 = !FROM_PYTHON;
+/// The same, to those that record it.
+const RECORDING: u8 = 0x40;
+const UNKNOWN: u8 = !(FROM_PYTHON | RECORDING);
 
 /// The generated stubs read this too.
 #[unsafe(export_name = "throng_abi")]
@@ -24,7 +26,7 @@ fn known() -> Option<Abi> {
     const MPICH: u8 = Abi::Mpich as u8;
     const STANDARD: u8 = Abi::Standard as u8;
     const OPEN_MPI: u8 = Abi::OpenMpi as u8;
-    match CURRENT.load(Acquire) & !FROM_PYTHON {
+    match CURRENT.load(Acquire) & UNKNOWN {
         MPICH => Some(Abi::Mpich),
         STANDARD => Some(Abi::Standard),
         OPEN_MPI => Some(Abi::OpenMpi),
@@ -42,7 +44,20 @@ pub fn is_from_python() -> bool {
     CURRENT.load(Acquire) & FROM_PYTHON != 0
 }
 
+#[inline(always)]
+pub fn is_recording() -> bool {
+    CURRENT.load(Acquire) & RECORDING != 0
+}
+
+/// Before any rank runs.
+pub fn start_recording() {
+    CURRENT.fetch_or(RECORDING, Release);
+}
+
 fn settle(abi: Abi, from_python: bool) {
     crate::fortran::sentinels::publish(abi);
-    CURRENT.store(abi as u8 | if from_python { FROM_PYTHON } else { 0 }, Release);
+    CURRENT.store(
+        CURRENT.load(Acquire) & RECORDING | abi as u8 | if from_python { FROM_PYTHON } else { 0 },
+        Release,
+    );
 }

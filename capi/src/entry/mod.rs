@@ -11,7 +11,7 @@ mod row;
 
 pub use arguments::Arguments;
 pub use row::{Choice, Row};
-use throng_mpi::{Cx, enter};
+use throng_mpi::{Cx, enter, recorded};
 use throng_mpi_types::{Call, ErrorTarget, MpiResult, mpi_error};
 
 use self::generated::ROWS;
@@ -23,7 +23,7 @@ use crate::kinds::{Dialect, Language, error_number};
 #[allow(unsafe_op_in_unsafe_fn, reason = "one reason holds throughout: the table gives each argument's kind")]
 #[allow(clippy::redundant_closure, reason = "calls without arguments are generated like the rest")]
 mod generated {
-    use throng_mpi::{Cx, api};
+    use throng_mpi::{Cx, api, recorded};
     use throng_mpi_types::{Call, MpiResult, ToolError};
 
     use super::row::{Choice, Object, Returns, Row, Target};
@@ -44,8 +44,12 @@ unsafe extern "C" fn throng_dispatch(arguments: Arguments) -> usize {
         let code = enter(call, site_of(arguments.return_address()), target, move |cx| {
             let in_sections =
                 arguments.dialect().language == Language::Fortran2008 && sections::any(row, arguments);
+            let handle = move |cx: &mut Cx| {
+                if in_sections { sections::call(cx, row, arguments) } else { (row.handler)(cx, arguments) }
+            };
+            let is_recorded_here = abi::is_recording() && !row.is_replayed;
             let result =
-                if in_sections { sections::call(cx, row, arguments) } else { (row.handler)(cx, arguments) };
+                if is_recorded_here { recorded::unreplayed(cx, arguments.row(), handle) } else { handle(cx) };
             result.inspect_err(|_| abi::check_again())
         });
         let code = error_number(code, abi::current());

@@ -20,6 +20,8 @@ pub struct Row {
     /// The argument that receives a request.
     pub request: Option<u8>,
     pub buffers: &'static [Choice],
+    /// Whether the handler records the call, in a run that is recorded.
+    pub is_replayed: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

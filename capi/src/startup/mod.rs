@@ -13,7 +13,10 @@ pub fn simulate(program: Program) -> i32 {
         let _ = fs::File::options().write(true).open(path).and_then(|file| file.set_len(1));
     }
     crate::abi::check_again();
-    throng_mpi::run(program)
+    match env::var_os(handover::REPLAY) {
+        Some(recording) => throng_mpi::replay(program, recording.as_ref()),
+        None => throng_mpi::run(program, crate::abi::start_recording),
+    }
 }
 
 /// Returns unless a script started this process, and it was not known to use MPI.

@@ -60,7 +60,7 @@ fn prototype(function: &Function, prefix: &str, width: Width) -> String {
     format!("{result} {prefix}{}({list});\n", function.c_name(width))
 }
 
-fn declarator(parameter: &Parameter, width: Width) -> String {
+pub(crate) fn declarator(parameter: &Parameter, width: Width) -> String {
     let (name, c) = (parameter.name, parameter.kind.c(width));
     let constant = if parameter.intent == Intent::In { "const " } else { "" };
     if c.contains('@') {

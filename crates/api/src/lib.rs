@@ -8,6 +8,7 @@ mod fortran;
 mod function;
 mod kind;
 pub mod open_mpi;
+pub mod recording;
 pub mod rust_source;
 pub mod symbols;
 

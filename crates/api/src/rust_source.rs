@@ -41,8 +41,8 @@ pub fn entries_rs() -> String {
         }
         if function.has_own_entry() {
             let [for_mpich, for_any] = function.own_entries();
-            code += &own_entry(id, function, &for_mpich, "Abi::Mpich", "return_address");
-            code += &own_entry(id, function, &for_any, "abi::current()", "site_of(return_address)");
+            code += &own_entry(id, function, &for_mpich, None);
+            code += &own_entry(id, function, &for_any, Some(function.is_replayed()));
         }
         rows += &row(id, function, called);
     }
@@ -57,6 +57,10 @@ impl Function {
     /// The entry with MPICH's numbers compiled in, and the one that looks up those of the program's ABI.
     pub(crate) fn own_entries(&self) -> [String; 2] {
         ["entry", "entry_any_abi"].map(|entry| format!("throng_{entry}_{}", self.stem.to_lowercase()))
+    }
+
+    fn recording_path(&self) -> String {
+        format!("recorded::{}", self.stem.to_lowercase())
     }
 
     fn position(&self, wanted: impl Fn(&Parameter) -> bool) -> Option<usize> {
@@ -98,7 +102,7 @@ impl Function {
     }
 }
 
-fn row(id: usize, function: &Function, called: bool) -> String {
+fn row(id: usize, function: &'static Function, called: bool) -> String {
     let name = function.name();
     let needs_init = called && !function.has("anytime");
     let handler =
@@ -114,17 +118,18 @@ fn row(id: usize, function: &Function, called: bool) -> String {
         (call(""), if is_constructor { format!("Some({})", call("_c")) } else { "None".into() });
     format!(
         "    Row {{ call: {call}, large_call: {large_call}, handler: {handler}, target: {}, \
-         returns: Returns::{returns}, parameters: {}, outlives_call: {}, request: {:?}, buffers: &[{}] }},\n",
+         returns: Returns::{returns}, parameters: {}, outlives_call: {}, request: {:?}, buffers: &[{}], is_replayed: {} }},\n",
         function.target(),
         function.parameters.len(),
         function.has("async"),
         function.position(|p| p.kind.name == "request" && p.intent == Intent::Out),
         function.buffers(),
+        function.is_replayed(),
     )
 }
 
 /// Serves every language and width, reading the arguments where the trampoline left them.
-fn handler(function: &Function) -> String {
+fn handler(function: &'static Function) -> String {
     let name = function.stem.to_lowercase();
     let body = match function.tool_error() {
         Some(error) => format!("a.give(api::t_fail(cx, ToolError::{error}))"),
@@ -134,7 +139,7 @@ fn handler(function: &Function) -> String {
     format!("unsafe fn call_{name}(cx: &mut Cx, {a}: Arguments) -> MpiResult<()> {{ {body} }}\n")
 }
 
-fn converted_call(function: &Function) -> String {
+fn converted_call(function: &'static Function) -> String {
     let mut length_at = function.parameters.len() + usize::from(function.has_ierror());
     let mut arguments = String::new();
     for (index, parameter) in function.parameters.iter().enumerate() {
@@ -148,12 +153,21 @@ fn converted_call(function: &Function) -> String {
             format!(", a.value::<{converter}>({index})?")
         };
     }
-    let call = format!("{}(cx{arguments})", function.rust_path());
+    let mut path = function.rust_path();
+    if function.is_replayed() {
+        path = format!("(if abi::is_recording() {{ {} }} else {{ {path} }})", function.recording_path());
+    }
+    let call = format!("{path}(cx{arguments})");
     if let Returns::Value(_) = function.returns { format!("a.give({call})") } else { call }
 }
 
-/// A C entry point with the dialect known, so that every conversion folds.
-fn own_entry(id: usize, function: &Function, name: &str, abi: &str, site: &str) -> String {
+/// A C entry point with the dialect known, so that every conversion folds. Only the one for any ABI can record,
+/// and is told whether the function `is_replayed`.
+fn own_entry(id: usize, function: &Function, name: &str, is_replayed: Option<bool>) -> String {
+    let (abi, site) = match is_replayed {
+        None => ("Abi::Mpich", "return_address"),
+        Some(_) => ("abi::current()", "site_of(return_address)"),
+    };
     let (mut parameters, mut arguments, mut words) = (String::new(), String::new(), String::new());
     for (index, parameter) in function.parameters.iter().enumerate() {
         let converter = parameter.kind.converter();
@@ -175,12 +189,19 @@ fn own_entry(id: usize, function: &Function, name: &str, abi: &str, site: &str) 
         Returns::Value(kind) => (kind.rust, "enter_for_value"),
         _ => ("i32", "enter_from_c"),
     };
+    let mut call = format!("{}(cx{arguments})", function.rust_path());
+    if let Some(is_replayed) = is_replayed {
+        let recorded = match is_replayed {
+            true => format!("{}(cx{arguments})", function.recording_path()),
+            false => format!("recorded::unreplayed(cx, {id}, move |cx| {call})"),
+        };
+        call = format!("if abi::is_recording() {{ {recorded} }} else {{ {call} }}");
+    }
     format!(
         "#[unsafe(no_mangle)]\nunsafe extern \"C\" fn {name}({parameters}site: f64) -> {result} {{\n    \
          let (dialect, return_address) = (Dialect::c({abi}), site.to_bits() as usize);\n    \
          let target = {}.among(dialect, &[{words}]);\n    \
-         {enter}(&ROWS[{id}].call, {site}, dialect, target, #[inline(always)] move |cx| {}(cx{arguments}))\n}}\n",
+         {enter}(&ROWS[{id}].call, {site}, dialect, target, #[inline(always)] move |cx| {call})\n}}\n",
         function.target(),
-        function.rust_path(),
     )
 }

@@ -21,8 +21,10 @@ pub const PROGRAMS: &str = "THRONG_PROGRAMS";
 pub const SEAT: &str = "THRONG_SEAT";
 /// The number of instances into which a simulation is to fork.
 pub const FORKS: &str = "THRONG_FORKS";
+/// The recording that the ranks follow, in place of the program.
+pub const REPLAY: &str = "THRONG_REPLAY";
 
-pub const ALL: [&str; 7] = [WORDS, TAKE_OVER, SUPERVISOR, STARTED, PROGRAMS, SEAT, FORKS];
+pub const ALL: [&str; 8] = [WORDS, TAKE_OVER, SUPERVISOR, STARTED, PROGRAMS, SEAT, FORKS, REPLAY];
 
 /// ASCII's unit separator.
 const SEPARATOR: &str = "\x1f";

@@ -9,6 +9,7 @@ mod cx;
 mod file;
 mod objects;
 mod p2p;
+mod replay;
 mod rma;
 mod runtime;
 mod sched;
@@ -17,6 +18,7 @@ mod slab;
 
 pub use cx::Cx;
 pub use p2p::request::RequestHooks;
+pub use replay::{recorded, replay};
 pub use runtime::entry::enter;
 pub use runtime::run::run;
 pub use sched::ending::exit_now;

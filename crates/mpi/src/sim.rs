@@ -14,6 +14,7 @@ use crate::p2p::P2p;
 use crate::rma::Rma;
 use crate::runtime::marks::{Samples, SharedBlocks};
 use crate::runtime::polling::Pollers;
+use crate::runtime::recording::Transcript;
 use crate::sched::placement::Share;
 use crate::sched::{LocalRank, Scheduler};
 
@@ -28,6 +29,7 @@ pub struct Sim {
     pub(crate) shared_blocks: SharedBlocks,
     pub(crate) samples: Samples,
     pub(crate) meter: Meter,
+    pub(crate) transcript: Option<Box<Transcript>>,
 }
 
 impl Sim {
@@ -48,6 +50,7 @@ impl Sim {
             shared_blocks: SharedBlocks::default(),
             samples: Samples::default(),
             meter,
+            transcript: None,
         }
     }
 

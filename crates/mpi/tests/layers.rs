@@ -5,7 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up.
-const LAYERS: [&str; 8] = ["sched", "objects", "p2p", "collective", "rma", "file", "runtime", "api"];
+const LAYERS: [&str; 9] =
+    ["sched", "objects", "p2p", "collective", "rma", "file", "runtime", "api", "replay"];
 
 struct Source {
     layer: usize,

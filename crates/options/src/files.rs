@@ -23,11 +23,12 @@ impl RunOptions {
     }
 
     pub fn files(&self, others: Uses) -> Uses {
-        let ReportOptions { report, trace, .. } = &self.report;
+        let ReportOptions { report, trace, record, .. } = &self.report;
         others
             .reads("`machine`", self.machine.machine.iter().filter(|it| it.exists()))
             .writes("`report`", report)
             .writes("`trace`", trace)
+            .writes("`record`", record)
     }
 }
 

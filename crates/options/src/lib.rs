@@ -9,7 +9,9 @@ mod files;
 mod forwarded;
 mod program_line;
 
-use clap::{Args, Command, ValueEnum};
+use clap::{Arg, Args, Command, ValueEnum};
+use throng_meter::MeterOptions;
+use throng_process::ProcessOptions;
 
 pub use environment::{check_environment, variable};
 pub use error::Error;
@@ -30,12 +32,12 @@ pub struct RunOptions {
     pub machine: throng_machine::MachineOptions,
 
     #[command(flatten)]
-    pub meter: throng_meter::MeterOptions,
+    pub meter: MeterOptions,
 
     #[command(flatten)]
     pub report: throng_report::ReportOptions,
     #[command(flatten)]
-    pub process: throng_process::ProcessOptions,
+    pub process: ProcessOptions,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
@@ -54,6 +56,12 @@ pub enum Placement {
 /// Every option of a run, as declared.
 pub fn declarations() -> Command {
     RunOptions::augment_args(Command::new("PROGRAM"))
+}
+
+/// Whether the option means nothing to a replay.
+pub fn needs_the_program(option: &Arg) -> bool {
+    let own = ProcessOptions::augment_args(MeterOptions::augment_args(Command::new("")));
+    option.get_long() == Some("heap") || own.get_arguments().any(|other| other.get_id() == option.get_id())
 }
 
 fn long_names() -> Vec<String> {

@@ -55,13 +55,29 @@ type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
 impl Frame {
     /// Lines through their marked points, over dashed `guides`.
     pub fn lines(self, lines: &[Line], guides: &[[(f64, f64); 2]]) -> Result<Markup> {
+        self.lines_and_guesses(lines, &[], guides)
+    }
+
+    /// `guesses` are dashed, with hollow marks, and start at a point that is known.
+    pub fn lines_and_guesses(
+        self,
+        lines: &[Line],
+        guesses: &[Line],
+        guides: &[[(f64, f64); 2]],
+    ) -> Result<Markup> {
         self.draw(true, |chart| {
+            for Line { colour, points, .. } in guesses {
+                chart.draw_series(DashedLineSeries::new(points.clone(), 3, 3, colour.into()))?;
+                chart.draw_series(points.iter().skip(1).map(|&point| Circle::new(point, 4, colour)))?;
+            }
             for &guide in guides {
                 chart.draw_series(DashedLineSeries::new(guide, 5, 4, GUIDE.into()))?;
             }
-            for Line { colour, points, bars } in lines {
+            for Line { colour, points, .. } in lines {
                 chart.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?;
                 chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
+            }
+            for Line { colour, bars, .. } in lines.iter().chain(guesses) {
                 chart.draw_series(
                     bars.iter().map(|(x, y)| PathElement::new([(*x, y.start), (*x, y.end)], colour)),
                 )?;

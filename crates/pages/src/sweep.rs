@@ -52,6 +52,18 @@ fn heights(lines: &[Line]) -> impl Iterator<Item = f64> {
     lines.iter().flat_map(|line| &line.points).map(|point| point.1)
 }
 
+/// How the `measured` line of a curve is thought to go on.
+fn extrapolated(measured: &Line, curve: &Curve) -> Option<Line> {
+    let points = curve.extrapolation?.points.iter().filter(|point| point.extrapolated_seconds > 0.0);
+    let mut line = Line { colour: measured.colour, points: vec![*measured.points.last()?], bars: Vec::new() };
+    for point in points {
+        let (ranks, time) = (f64::from(point.ranks), point.extrapolated_seconds);
+        line.points.push((ranks, time));
+        line.bars.push((ranks, point.least_seconds.max(time / 100.0)..point.greatest_seconds));
+    }
+    (!line.bars.is_empty()).then_some(line)
+}
+
 fn scaling(curves: &[Curve]) -> Result<Markup> {
     let ranks = || curves.iter().flat_map(|curve| &curve.sizes).map(|size| f64::from(size.ranks));
     let frame = |y| Frame { size: CHART, x: Axis::logarithmic("ranks", 2.0, ranks(), axis::ranks), y };
@@ -64,9 +76,22 @@ fn scaling(curves: &[Curve]) -> Result<Markup> {
         line.bars =
             ranges.filter(|(_, (low, high))| low < high).map(|(x, (low, high))| (x, low..high)).collect();
     }
+    let guesses: Vec<Line> =
+        times.iter().zip(curves).filter_map(|(line, curve)| extrapolated(line, curve)).collect();
     let bars = times.iter().flat_map(|line| &line.bars).map(|bar| bar.1.end);
-    let time =
-        frame(Axis::logarithmic("", 10.0, heights(&times).chain(bars), axis::seconds)).lines(&times, &[])?;
+    let guessed = guesses.iter().flat_map(|line| &line.bars);
+    let ends = guessed.clone().flat_map(|bar| [bar.1.start, bar.1.end]);
+    let time = Frame {
+        size: CHART,
+        x: Axis::logarithmic("ranks", 2.0, ranks().chain(guessed.map(|bar| bar.0)), axis::ranks),
+        y: Axis::logarithmic("", 10.0, heights(&times).chain(bars).chain(ends), axis::seconds),
+    };
+    let time = time.lines_and_guesses(&times, &guesses, &[])?;
+    let note = match times.iter().any(|line| !line.bars.is_empty()) {
+        _ if !guesses.is_empty() => "hollow points are extrapolated, not run",
+        true => "bars are its likely range",
+        false => "",
+    };
 
     let speed_ups = lines(curves, |size| Some(size.gain?.speed_up));
     let y = Axis::logarithmic("", 2.0, heights(&speed_ups).chain([most / fewest]), axis::number);
@@ -77,7 +102,7 @@ fn scaling(curves: &[Curve]) -> Result<Markup> {
     let efficiency = frame(y).lines(&efficiencies, &[[(fewest, 1.0), (most, 1.0)]])?;
 
     Ok(html! {
-        (layout::figure("Simulated time", if times.iter().any(|line| !line.bars.is_empty()) { "bars are its likely range" } else { "" }, time))
+        (layout::figure("Simulated time", note, time))
         (layout::figure("Speed-up", &format!("over {}; dashes are ideal", counted(fewest as u64, "rank")), speed_up))
         (layout::figure("Efficiency", "", efficiency))
     })
@@ -104,6 +129,7 @@ fn section(curve: &Curve, open: bool) -> Result<Markup> {
     Ok(html! {
         h2 { @if curve.settings.is_empty() { "Runs" } @else { (curve.label()) } }
         (layout::table(&curve.table()))
+        @if let Some(table) = curve.extrapolated() { (layout::table(&table)) }
         @for point in points {
             @if let Some(error) = &point.error {
                 details { summary { "Failed at " (counted(point.ranks.into(), "rank")) } pre { (error) } }

@@ -16,6 +16,7 @@ pub mod heap;
 mod instance_cell;
 pub mod interpose;
 mod interrupt;
+pub mod large_blocks;
 mod lifecycle;
 mod loader;
 mod lock;
@@ -35,7 +36,7 @@ mod system;
 pub mod threads;
 
 pub use crash::script_lines::address_of_line;
-pub use crash::{Crash, Place, backtrace, inlined_calls, locate};
+pub use crash::{Crash, Place, backtrace, inlined_calls, locate, locate_in_file};
 pub use error::Error;
 pub use interpose::identity::host_name;
 pub use interpose::time::{ClockKind, TimeCall};

@@ -42,6 +42,10 @@ pub struct ProcessOptions {
     #[arg(long, value_name = "RANK", value_parser = units::parse_rank)]
     pub debug_rank: Option<u32>,
 
+    /// Let all ranks share their heap blocks of this size or more, such as 1MiB; the program's results are then void
+    #[arg(long, value_name = "SIZE", value_parser = parse_shared_size)]
+    pub share_allocations: Option<u64>,
+
     /// Libraries whose globals all ranks share, by the start of their file names (libfoo,libbar)
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub shared_library: Vec<String>,
@@ -64,6 +68,13 @@ impl ProcessOptions {
             bytes => bytes.min(MOST_STACK),
         };
         self.stack.unwrap_or(limit.min(system::mappable_bytes() as u64 / 16).max(DEFAULT_STACK))
+    }
+}
+
+fn parse_shared_size(text: &str) -> Result<u64, String> {
+    match units::parse_size(text).map_err(|error| error.to_string())? {
+        bytes @ 4096.. => Ok(bytes),
+        _ => Err("only blocks of 4KiB or more can be shared".into()),
     }
 }
 

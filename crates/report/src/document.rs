@@ -30,6 +30,9 @@ pub struct Report {
     /// Absent from the reports of the first release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trust: Option<crate::trust::Trust>,
+    /// The recording that the ranks followed, if the program itself did not run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replay_of: Option<String>,
 }
 
 /// Why a run ended.

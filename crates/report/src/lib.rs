@@ -3,11 +3,13 @@
 //! Each instance feeds a [`Recorder`]. At the end their parts meet on instance 0, which makes a
 //! [`document::Report`]. Nothing here changes virtual time, and nothing grows with the number of ranks.
 
+mod caveats;
 mod collect;
 pub mod compare;
 pub mod document;
 pub mod machine;
 mod options;
+mod otf2;
 mod part;
 mod pulse;
 mod recorder;
@@ -18,6 +20,8 @@ mod trace;
 pub mod trust;
 pub mod verdict;
 
+pub use caveats::Caveats;
+pub use collect::naming::place_in_file;
 pub use collect::sites::Origin;
 pub use collect::trail::Trail;
 pub use document::Ending;
@@ -25,6 +29,7 @@ pub use options::{Detail, ReportOptions};
 pub use part::Facts;
 pub use pulse::Pulse;
 pub use recorder::{Dependency, Recorder, Subject, Tally};
+pub use trace::Kind as Traced;
 
 /// Why a run's files cannot be made.
 #[derive(Debug, thiserror::Error)]

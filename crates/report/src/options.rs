@@ -25,13 +25,17 @@ pub struct ReportOptions {
     #[arg(long)]
     pub quiet: bool,
 
-    /// Write a timeline with message arrows, which Perfetto opens
+    /// Write a timeline with message arrows, which Perfetto opens; or OTF2, if FILE ends in .otf2
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
 
     /// The ranks in the trace, such as 0-3,1000
     #[arg(long, value_name = "RANKS", default_value = "0-63")]
     pub trace_ranks: RankList,
+
+    /// Save each rank's calls and computation, for `throng replay`
+    #[arg(long, value_name = "FILE")]
+    pub record: Option<PathBuf>,
 
     /// Record each rank's heap high-water mark
     #[arg(long)]
@@ -69,6 +73,12 @@ pub enum Detail {
 impl ReportOptions {
     pub(crate) fn check(&self, ranks: u32) -> Result<(), Error> {
         let mistake = match &self.trace {
+            _ if self.record.is_some() && self.no_statistics => {
+                "`record` needs the call sites of the statistics, which `no-statistics` turns off"
+            }
+            _ if self.record.as_ref().is_some_and(|path| path.metadata().is_ok_and(|it| !it.is_file())) => {
+                "`record` needs a regular file, and no folder, device or pipe"
+            }
             Some(_) if self.no_statistics => "`trace` needs statistics, which `no-statistics` turns off",
             Some(_) if !(0..ranks).any(|rank| self.trace_ranks.contains(rank)) => {
                 "`trace-ranks` names no rank of this run"

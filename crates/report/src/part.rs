@@ -13,7 +13,7 @@ use crate::collect::timeline::Timeline;
 use crate::collect::traffic::{Matrix, Sizes};
 use crate::document::{Efficiency, FORMAT, Report, Statistics};
 use crate::trust::Trust;
-use crate::{Ending, Error, ReportOptions, pulse, summary};
+use crate::{Caveats, Ending, Error, ReportOptions, pulse, summary};
 
 const PICOS_PER_SECOND: f64 = 1e12;
 
@@ -121,6 +121,7 @@ impl Part {
             heap_bytes: self.heap.as_ref().map(|heap| heap.describe(1.0)),
             statistics: with_statistics.then(|| self.statistics(path)),
             trust: None,
+            replay_of: None,
         };
         Report { trust: Some(Trust::of(&report, &account)), ..report }
     }
@@ -134,15 +135,23 @@ fn merge_optional<T>(mine: &mut Option<T>, theirs: Option<T>, merge: impl FnOnce
     }
 }
 
-/// Merges the instances' parts, prints the summary and writes the report. For instance 0.
-pub fn publish(options: &ReportOptions, facts: &Facts, path: &Path, parts: &[Vec<u8>]) -> Result<(), Error> {
+/// Merges the instances' parts, prints the summary and writes the report, which is `kept` even if that fails. For instance 0.
+pub fn publish(
+    options: &ReportOptions,
+    facts: &Facts,
+    caveats: &Caveats,
+    path: &Path,
+    parts: &[Vec<u8>],
+    kept: &mut Option<Report>,
+) -> Result<(), Error> {
     let mut whole = Part::default();
     for part in parts {
         whole.merge(postcard::from_bytes(part)?);
     }
-    let report = whole.report(facts, path, !options.no_statistics);
-    pulse::show(&summary::text(&report, options.detail()));
-    if let Some(advice) = summary::advice_on_cores(&report, options.detail(), throng_base::cores::usable()) {
+    let report = kept.insert(whole.report(facts, path, !options.no_statistics));
+    caveats.add_to(report);
+    pulse::show(&summary::text(report, options.detail()));
+    if let Some(advice) = summary::advice_on_cores(report, options.detail(), throng_base::cores::usable()) {
         pulse::show(&advice);
     }
     if let Some(path) = &options.report {

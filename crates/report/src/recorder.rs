@@ -12,11 +12,11 @@ use crate::collect::sites::{Origin, Sites};
 use crate::collect::timeline::{self, Timeline};
 use crate::collect::traffic::Matrix;
 use crate::collect::trail::Mark;
-use crate::document::Activity;
+use crate::document::{Activity, Place, Report};
 use crate::part::{Facts, Part, publish};
 use crate::pulse::Pulse;
 use crate::trace::{Kind, Trace};
-use crate::{Detail, Error, ReportOptions, Trail};
+use crate::{Caveats, Detail, Error, ReportOptions, Trail};
 
 /// One rank's totals. The rest of its time is communication.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -77,6 +77,8 @@ pub struct Recorder {
     archive: Archive,
     part: Part,
     pub pulse: Pulse,
+    pub caveats: Caveats,
+    published: Option<Report>,
 }
 
 impl Recorder {
@@ -90,7 +92,8 @@ impl Recorder {
         let trace =
             options.trace.as_deref().map(|path| Trace::new(path, options.trace_ranks.clone())).transpose()?;
         let pictured = trace.is_some() || options.report.is_some() || options.detail() == Detail::Full;
-        let enabled = !options.no_statistics && (pictured || options.detail() != Detail::None);
+        let enabled = !options.no_statistics
+            && (pictured || options.record.is_some() || options.detail() != Detail::None);
         let pictures =
             || Box::new(Pictures { matrix: Matrix::new(ranks), timeline: Timeline::new(ranks), trace });
         Ok(Recorder {
@@ -100,6 +103,8 @@ impl Recorder {
             archive: Archive::new(ranks, instance, instances),
             part: Part::default(),
             pulse: Pulse::new(options, ranks, instance, instances),
+            caveats: Caveats::default(),
+            published: None,
         })
     }
 
@@ -245,6 +250,20 @@ impl Recorder {
         }
     }
 
+    #[inline(always)]
+    pub fn is_tracing(&self) -> bool {
+        self.pictures.as_ref().is_some_and(|pictures| pictures.trace.is_some())
+    }
+
+    /// Something that only a trace shows.
+    #[inline(always)]
+    pub fn trace(&mut self, what: impl FnOnce() -> (u32, Kind, Time, Time)) {
+        if let Some(Pictures { trace: Some(trace), .. }) = self.pictures.as_deref_mut() {
+            let (rank, kind, start, end) = what();
+            trace.record(rank, kind, start, end);
+        }
+    }
+
     /// Whether the hooks do anything but count messages.
     pub fn is_enabled(&self) -> bool {
         self.enabled
@@ -285,6 +304,7 @@ impl Recorder {
         if let Some(pictures) = &mut self.pictures {
             pictures.timeline.finish(rank, end);
         }
+        self.trace(|| (rank, Kind::End, end, end));
     }
 
     /// The most bytes that a rank ever had allocated.
@@ -295,6 +315,20 @@ impl Recorder {
     /// What measuring computation has left in doubt.
     pub fn measured(&mut self, account: throng_meter::Account) {
         self.part.account = account;
+    }
+
+    /// For a replay, whose return addresses count these places from one.
+    pub fn name_sites(&mut self, places: Vec<Place>) {
+        self.sites.name(places);
+    }
+
+    pub fn places(&self) -> Vec<Place> {
+        self.sites.places()
+    }
+
+    /// On instance 0, once the run is concluded.
+    pub fn published(&self) -> Option<&Report> {
+        self.published.as_ref()
     }
 
     /// Every instance calls this at the end. Instance 0 prints the summary and writes the files.
@@ -318,16 +352,18 @@ impl Recorder {
             (part.matrix, part.timeline, trace) =
                 (Some(pictures.matrix), Some(pictures.timeline), pictures.trace);
         }
-        let published =
-            exchange.gather(part.encode()).map_or(Ok(()), |parts| publish(options, &facts, &path, &parts));
+        let published = exchange.gather(part.encode()).map_or(Ok(()), |parts| {
+            publish(options, &facts, &self.caveats, &path, &parts, &mut self.published)
+        });
         let traced = trace.map_or(Ok(()), |trace| trace.write(&places, &facts, exchange));
         published.and(traced.map_err(Error::from))
     }
 }
 
 impl Tally {
+    /// That of the call that the rank is in, as an index of [`Recorder::places`].
     #[inline(always)]
-    fn site(&self) -> Option<u32> {
+    pub fn site(&self) -> Option<u32> {
         (self.open >= IN_CALL).then_some(self.open as u32)
     }
 }

@@ -1,4 +1,4 @@
-//! The timeline of chosen ranks, in the Trace Event format that Perfetto and Chromium read.
+//! The timeline of chosen ranks, in the Trace Event format that Perfetto and Chromium read, or else as [`otf2`].
 //!
 //! During the run each instance appends small records to a nameless file. At the end it turns them into JSON a
 //! piece at a time, and instance 0 appends the pieces to the trace, so memory never holds more than a piece.
@@ -17,6 +17,7 @@ use throng_transport::Exchange;
 
 use crate::collect::timeline::Activity;
 use crate::document::Place;
+use crate::otf2::{self, Deed};
 use crate::{Ending, Facts};
 
 /// Recorded in the trace's `otherData`.
@@ -25,10 +26,30 @@ const RECORDS_IN_PIECE: u64 = 8192;
 /// No rank has this number. Perfetto takes thread 0 for the one that is numbered like its process.
 const PROCESS: i32 = i32::MAX;
 
+#[derive(Clone, Copy)]
 pub enum Kind {
     Spent(Activity),
-    Call { site: u32 },
-    Arrow { from: u32 },
+    Call {
+        site: u32,
+    },
+    Arrow {
+        from: u32,
+    },
+    /// These only OTF2 has.
+    Sent {
+        to: u32,
+        tag: u32,
+        bytes: u64,
+    },
+    Received {
+        from: u32,
+        tag: u32,
+    },
+    Joined {
+        root: Option<u32>,
+        bytes: u64,
+    },
+    End,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -38,18 +59,26 @@ struct Record {
     end: Time,
     rank: u32,
     kind: u32,
-    /// The site of a call, or the sender of an arrow.
-    subject: u64,
+    /// The site of a call, the other end of a message, or the root of a collective.
+    subject: u32,
+    tag: u32,
+    bytes: u64,
 }
 
 const COMPUTATION: u32 = 0;
 const WAITING: u32 = 1;
 const CALL: u32 = 2;
 const ARROW: u32 = 3;
+const SENT: u32 = 4;
+const RECEIVED: u32 = 5;
+const JOINED: u32 = 6;
+const END: u32 = 7;
+const NO_ROOT: u32 = u32::MAX;
 
 pub struct Trace {
     path: PathBuf,
     ranks: RankList,
+    is_otf2: bool,
     /// The first failure to write is kept for the end: it must not cost the user the run.
     spool: io::Result<BufWriter<File>>,
     records: u64,
@@ -57,6 +86,10 @@ pub struct Trace {
 
 impl Trace {
     pub fn new(path: &Path, ranks: RankList) -> io::Result<Trace> {
+        let is_otf2 = otf2::is_wanted(path);
+        if is_otf2 {
+            otf2::check_free(path)?;
+        }
         // Beside the trace if possible, because the temporary folder is often in memory.
         let folder = std::path::absolute(path)?
             .parent()
@@ -68,6 +101,7 @@ impl Trace {
         Ok(Trace {
             path: path.to_owned(),
             ranks,
+            is_otf2,
             spool: Ok(BufWriter::with_capacity(1 << 16, spool)),
             records: 0,
         })
@@ -75,15 +109,19 @@ impl Trace {
 
     #[inline(never)]
     pub fn record(&mut self, rank: u32, kind: Kind, start: Time, end: Time) {
-        let (kind, subject) = match kind {
+        let (kind, subject, tag, bytes) = match (kind, self.is_otf2) {
             _ if !self.ranks.contains(rank) => return,
-            Kind::Arrow { from } if from == rank || !self.ranks.contains(from) => return,
-            Kind::Arrow { from } => (ARROW, from),
-            Kind::Call { site } => (CALL, site),
-            Kind::Spent(Activity::Computation) => (COMPUTATION, 0),
-            Kind::Spent(Activity::Waiting) => (WAITING, 0),
+            (Kind::Call { site }, _) => (CALL, site, 0, 0),
+            (Kind::Arrow { from }, false) if from != rank && self.ranks.contains(from) => (ARROW, from, 0, 0),
+            (Kind::Spent(Activity::Computation), false) => (COMPUTATION, 0, 0, 0),
+            (Kind::Spent(Activity::Waiting), false) => (WAITING, 0, 0, 0),
+            (Kind::Sent { to, tag, bytes }, true) => (SENT, to, tag, bytes),
+            (Kind::Received { from, tag }, true) => (RECEIVED, from, tag, 0),
+            (Kind::Joined { root, bytes }, true) => (JOINED, root.unwrap_or(NO_ROOT), 0, bytes),
+            (Kind::End, true) => (END, 0, 0, 0),
+            _ => return,
         };
-        let record = Record { start, end, rank, kind, subject: subject.into() };
+        let record = Record { start, end, rank, kind, subject, tag, bytes };
         self.records += 1;
         if let Ok(Err(error)) = self.spool.as_mut().map(|spool| spool.write_all(bytemuck::bytes_of(&record)))
         {
@@ -100,6 +138,9 @@ impl Trace {
             let mut file = spool.into_inner()?;
             file.rewind().map(|()| file)
         });
+        if self.is_otf2 {
+            return write_otf2(spool, places, &self.path, facts, exchange);
+        }
         let mut events = Events::new(places, exchange.instance());
         let writes = exchange.instance() == 0;
         let rounds = (0..most.unwrap_or(0).div_ceil(RECORDS_IN_PIECE)).flat_map(|_| {
@@ -120,6 +161,44 @@ impl Trace {
         pieces.for_each(drop);
         written
     }
+}
+
+/// Instance 0 holds all the records at once, because each rank's go to a file of its own.
+fn write_otf2(
+    spool: io::Result<File>,
+    places: &[Place],
+    path: &Path,
+    facts: &Facts,
+    exchange: &mut Exchange,
+) -> io::Result<()> {
+    let mut records = Vec::new();
+    let read = spool.and_then(|mut file| file.read_to_end(&mut records)).map_err(|error| error.to_string());
+    let (heads, records) = (
+        exchange.gather(postcard::to_stdvec(&read.map(|_| places)).unwrap_or_default()),
+        exchange.gather(records),
+    );
+    let Some((heads, records)) = heads.zip(records) else { return Ok(()) };
+    let mut archive = otf2::Archive::default();
+    for (head, records) in heads.iter().zip(records) {
+        let places: Result<Vec<Place>, String> = postcard::from_bytes(head).map_err(io::Error::other)?;
+        let first_site = archive.add_places(places.map_err(io::Error::other)?);
+        for record in records.chunks_exact(size_of::<Record>()).map(bytemuck::pod_read_unaligned) {
+            let Record { start, end, rank, kind, subject, tag, bytes } = record;
+            archive.add(
+                rank,
+                match kind {
+                    CALL => Deed::Call { site: first_site + subject, start, end },
+                    SENT => Deed::Send { to: subject, tag, bytes, time: start },
+                    RECEIVED => Deed::Receive { from: subject, tag, bytes, departure: start, time: end },
+                    JOINED => Deed::Join { root: (subject != NO_ROOT).then_some(subject), bytes },
+                    _ => Deed::End(end),
+                },
+            );
+        }
+    }
+    archive
+        .write(path, facts)
+        .map_err(|error| io::Error::other(format!("cannot write {}: {error}", path.display())))
 }
 
 fn opening(facts: &Facts) -> String {
@@ -163,7 +242,7 @@ impl Events {
         Ok(std::mem::take(&mut self.text))
     }
 
-    fn add(&mut self, Record { start, end, rank, kind, subject }: Record) -> fmt::Result {
+    fn add(&mut self, Record { start, end, rank, kind, subject, .. }: Record) -> fmt::Result {
         let text = &mut self.text;
         if self.named_ranks.insert(rank) {
             for (name, args) in [
@@ -188,7 +267,7 @@ impl Events {
                     format_args!(r#""cat":"message","bind_id":"0x{:x}{:010x}""#, self.instance, self.arrows);
                 let departs =
                     format_args!(r#"{id},"name":"departure","flow_out":true,"args":{{"to":{rank}}}"#);
-                slice(text, subject as u32, start, start, departs)?;
+                slice(text, subject, start, start, departs)?;
                 let arrives =
                     format_args!(r#"{id},"name":"arrival","flow_in":true,"args":{{"from":{subject}}}"#);
                 slice(text, rank, end, end, arrives)

@@ -52,6 +52,12 @@ pub enum WarningKind {
     NoiseOrImbalance,
     PassesDiffer,
     Unfiltered,
+    /// A replay kept choices that the program might make otherwise.
+    RecordedOrder,
+    /// A replay lacks something, or cannot move it to another machine.
+    NotReplayed,
+    /// Ranks shared their large blocks, which spoils the program's results.
+    SharedAllocations,
     /// One that a later Throng wrote.
     #[serde(other)]
     Other,
@@ -66,6 +72,9 @@ impl WarningKind {
             WarningKind::NoiseOrImbalance => "noise or imbalance",
             WarningKind::PassesDiffer => "passes differ",
             WarningKind::Unfiltered => "unfiltered",
+            WarningKind::RecordedOrder => "recorded order",
+            WarningKind::NotReplayed => "not replayed",
+            WarningKind::SharedAllocations => "shared allocations",
             WarningKind::Other => "other",
         }
     }

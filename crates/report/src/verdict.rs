@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::document::{Activity, Efficiency, Report, Statistics, Step};
 use crate::machine::Machine;
-use crate::table::{percent, printable, wrapped};
+use crate::table::{percent, printable, seconds, wrapped};
 
 /// POP's threshold: an efficiency above this needs no attention.
 pub const GOOD: f64 = 0.8;
@@ -177,6 +177,13 @@ fn evidence(limit: Limit, step: &Step, report: &Report) -> String {
 /// How far the time can be trusted.
 pub fn certainty(report: &Report) -> String {
     let measuring = match (&report.trust, Machine(&report.machine).cpu_scale()) {
+        (Some(trust), _) if report.replay_of.is_some() && trust.least_seconds < trust.greatest_seconds => {
+            let (least, greatest) = (seconds(trust.least_seconds), seconds(trust.greatest_seconds));
+            format!("a replay, whose recorded computation puts the time between {least} and {greatest}")
+        }
+        _ if report.replay_of.is_some() => {
+            "a replay, which takes the recorded computation as it is".to_owned()
+        }
         (Some(trust), _) => trust.describe(),
         (None, 0.0) => "no computation was measured, so this time repeats exactly".to_owned(),
         (None, _) => "computation was measured once, with the host's noise in it".to_owned(),
@@ -199,7 +206,7 @@ pub fn warnings(report: &Report) -> Vec<String> {
 }
 
 pub fn of_run(report: &Report) -> Verdict {
-    let mut verdict = Verdict::default();
+    let mut verdict = Verdict { warnings: warnings(report), ..Verdict::default() };
     if report.simulated_seconds == 0.0 {
         return verdict;
     }
@@ -209,7 +216,6 @@ pub fn of_run(report: &Report) -> Verdict {
     }
     verdict.add("machine", Machine(&report.machine).in_words());
     verdict.add("certainty", certainty(report));
-    verdict.warnings = warnings(report);
     if let Some((limit, _)) = limit {
         verdict.add("would help", limit.remedy());
     }

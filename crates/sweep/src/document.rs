@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use throng_report::document::Report;
 use throng_report::stored::{Stored, check_report};
 
+use crate::extrapolation::Extrapolation;
+
 /// Raised when a field changes its meaning or goes away, here or in the reports inside.
 pub const FORMAT: u32 = 1;
 
@@ -19,6 +21,12 @@ pub struct Sweep {
     #[serde(flatten)]
     pub subject: Subject,
     pub points: Vec<Point>,
+    /// Numbers of ranks to extrapolate to.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub extrapolate: Vec<u32>,
+    /// For each curve. They are written for other tools, and worked out anew when the file is read.
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub extrapolations: Vec<Extrapolation>,
 }
 
 /// How the work depends on the number of ranks.
@@ -75,7 +83,7 @@ impl Sweep {
     }
 
     pub fn decode(file: &Stored) -> Result<Sweep> {
-        file.decode(FORMAT, |sweep: &Sweep| {
+        let sweep = file.decode(FORMAT, |sweep: &Sweep| {
             sweep.points.iter().try_for_each(|point| {
                 ensure!(point.ranks > 0, "a point has 0 ranks");
                 ensure!(
@@ -84,7 +92,16 @@ impl Sweep {
                 );
                 point.report.iter().try_for_each(check_report)
             })
+        });
+        sweep.map(|mut sweep| {
+            sweep.extrapolate_curves();
+            sweep
         })
+    }
+
+    pub fn extrapolate_curves(&mut self) {
+        let curves = self.curves().into_iter().filter(|_| !self.extrapolate.is_empty());
+        self.extrapolations = curves.map(|curve| Extrapolation::of(&curve, &self.extrapolate)).collect();
     }
 }
 

@@ -1,48 +1,96 @@
-//! Makes one run, as a child `throng run`, and turns whatever happens into a point.
+//! Makes one run, as a child `throng run` or `throng replay`, and turns whatever happens into a point.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::process::ExitStatusExt;
-use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use throng_report::Ending;
 use throng_report::document::Report;
 use throng_report::stored::Stored;
 
-use crate::Job;
 use crate::document::Point;
+use crate::{Interruptions, Job};
 
 const KEPT_BYTES: u64 = 2000;
-const POLL_EVERY: Duration = Duration::from_millis(5);
+
+/// How a point is made.
+#[derive(Clone, Copy)]
+pub enum Way<'a> {
+    Run,
+    /// Run, and recorded in this file.
+    Record(&'a Path),
+    /// Replayed from this file, with these options in place of the job's.
+    Replay(&'a Path, &'a [String]),
+}
+
+/// What a child left.
+struct Finished {
+    report: Option<Report>,
+    error: Option<String>,
+    output: String,
+}
 
 pub struct Runner {
     throng: PathBuf,
     /// Words for `throng run` that do not change a result, such as `-j 2`.
     launch: Vec<String>,
-    interrupted: Arc<AtomicBool>,
+    interruptions: Interruptions,
 }
 
 impl Runner {
     /// From now on Ctrl-C ends the current run and not this process.
     pub fn new(throng: PathBuf, launch: Vec<String>) -> Result<Runner> {
-        let interrupted = Arc::new(AtomicBool::new(false));
-        for signal in [libc::SIGINT, libc::SIGTERM] {
-            signal_hook::flag::register(signal, Arc::clone(&interrupted))?;
-        }
-        Ok(Runner { throng, launch, interrupted })
+        Ok(Runner { throng, launch, interruptions: Interruptions::catch()? })
     }
 
-    fn is_interrupted(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+    pub fn is_interrupted(&self) -> bool {
+        self.interruptions.has_come()
     }
 
     /// None if the sweep was interrupted. A run that fails is a point like any other.
-    pub fn run(&self, job: &Job) -> Result<Option<Point>> {
+    pub fn run(&self, job: &Job, way: Way) -> Result<Option<Point>> {
+        let finished = self.execute(if let Way::Replay(..) = way { "replay" } else { "run" }, |command| {
+            match way {
+                Way::Replay(recording, options) => return command.args(options).arg(recording),
+                Way::Record(recording) => command.arg("--record").arg(recording),
+                Way::Run => command,
+            }
+            .args(&job.options)
+            .args(["--np", &job.ranks.to_string(), "--"])
+            .args(&job.command)
+        })?;
+        Ok(finished.map(|Finished { report, error, output }| Point {
+            ranks: job.ranks,
+            settings: job.settings.clone(),
+            repeat: job.repeat,
+            arguments: job.command[1..].to_vec(),
+            error,
+            output,
+            report,
+        }))
+    }
+
+    /// The report of a replay, which sees none of the `hidden` variables.
+    pub fn replay(&self, recording: &Path, options: &[OsString], hidden: &[String]) -> Result<Report> {
+        let finished = self.execute("replay", |command| {
+            hidden.iter().fold(command, Command::env_remove).args(options).arg("--").arg(recording)
+        })?;
+        match finished.context("interrupted")? {
+            // That of a partial recording is no failure.
+            Finished { report: Some(report), .. } if report.exit_status == 0 => Ok(report),
+            Finished { error, .. } => bail!("{}", error.unwrap_or_default()),
+        }
+    }
+
+    fn execute(
+        &self,
+        subcommand: &str,
+        complete: impl FnOnce(&mut Command) -> &mut Command,
+    ) -> Result<Option<Finished>> {
         if self.is_interrupted() {
             return Ok(None);
         }
@@ -50,39 +98,17 @@ impl Runner {
         let report_path = folder.path().join("report.json");
         let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
         let mut command = Command::new(&self.throng);
-        command.arg("run").args(&self.launch).args(&job.options);
-        command.args(["--quiet", "--np", &job.ranks.to_string(), "--report"]).arg(&report_path);
-        command.arg("--").args(&job.command);
+        complete(command.arg(subcommand).args(&self.launch).args(["--quiet", "--report"]).arg(&report_path));
         command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
-        let status = self.wait(command.spawn().context("cannot start `throng run`")?)?;
+        let child = command.spawn().with_context(|| format!("cannot start `throng {subcommand}`"))?;
+        let status = self.interruptions.wait(child)?;
 
         let report = Stored::read(&report_path).and_then(|file| file.report()).ok();
         let error = failure(status, report.as_ref(), &last_words(errors)?);
         if error.is_some() && self.is_interrupted() {
             return Ok(None);
         }
-        Ok(Some(Point {
-            ranks: job.ranks,
-            settings: job.settings.clone(),
-            repeat: job.repeat,
-            arguments: job.command[1..].to_vec(),
-            error,
-            output: last_words(output)?,
-            report,
-        }))
-    }
-
-    /// Passes an interruption on, since a signal sent to this process alone would not reach the run.
-    fn wait(&self, mut child: Child) -> Result<ExitStatus> {
-        while !self.is_interrupted() {
-            if let Some(status) = child.try_wait()? {
-                return Ok(status);
-            }
-            std::thread::sleep(POLL_EVERY);
-        }
-        // SAFETY: `kill` touches no memory, and the id is still our child's because it has not been reaped.
-        unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGTERM) };
-        Ok(child.wait()?)
+        Ok(Some(Finished { report, error, output: last_words(output)? }))
     }
 }
 

@@ -9,6 +9,7 @@ use throng_report::table::{Table, count, counted, percent, printable, seconds};
 use throng_report::verdict::{self, Verdict};
 
 use crate::document::{Point, Scaling, Settings, Sweep, label};
+use crate::extrapolation::Extrapolation;
 
 /// Below this efficiency most of the machine is wasted.
 const POOR_EFFICIENCY: f64 = 0.5;
@@ -18,6 +19,7 @@ pub struct Curve<'a> {
     pub settings: &'a Settings,
     /// By rising number of ranks.
     pub sizes: Vec<Size<'a>>,
+    pub extrapolation: Option<&'a Extrapolation>,
 }
 
 /// The repeats at one number of ranks.
@@ -55,7 +57,11 @@ impl Sweep {
                 None => groups.push(vec![point]),
             }
         }
-        groups.into_iter().map(|points| Curve::new(points, self.scaling)).collect()
+        let curve = |(nth, points)| Curve {
+            extrapolation: self.extrapolations.get(nth),
+            ..Curve::new(points, self.scaling)
+        };
+        groups.into_iter().enumerate().map(curve).collect()
     }
 
     /// `strong scaling of ./heat 1e6`.
@@ -71,6 +77,7 @@ impl Sweep {
             let heading =
                 if curve.settings.is_empty() { String::new() } else { printable(&curve.label()) + "\n" };
             text += &format!("\n{heading}{}{}", curve.verdict(), curve.table());
+            text.extend(curve.extrapolated().map(|table| format!("\n{table}")));
         }
         text
     }
@@ -152,7 +159,7 @@ impl<'a> Curve<'a> {
     fn new(mut points: Vec<&'a Point>, scaling: Scaling) -> Curve<'a> {
         points.sort_by_key(|point| (point.ranks, point.repeat));
         let sizes = points.chunk_by(|a, b| a.ranks == b.ranks).map(Size::new).collect();
-        let mut curve = Curve { settings: &points[0].settings, sizes };
+        let mut curve = Curve { settings: &points[0].settings, sizes, extrapolation: None };
         let base = curve.base();
         for size in &mut curve.sizes {
             size.gain = base.zip(size.typical).and_then(|(base, run)| scaling.gain(base, run));
@@ -193,6 +200,10 @@ impl<'a> Curve<'a> {
         table
     }
 
+    pub fn extrapolated(&self) -> Option<Table> {
+        self.extrapolation.map(Extrapolation::table).filter(|table| !table.rows.is_empty())
+    }
+
     /// How the program scales, and the verdict on its largest run.
     pub fn verdict(&self) -> Verdict {
         let mut verdict = Verdict::default();
@@ -201,6 +212,10 @@ impl<'a> Curve<'a> {
             verdict.lines.extend(verdict::of_run(largest).lines);
         }
         verdict.warnings = self.warnings();
+        if let Some(Extrapolation { check, warning, .. }) = self.extrapolation {
+            verdict.lines.extend(check.map(|check| ("extrapolation", format!("{check}."))));
+            verdict.warnings.extend(warning.clone());
+        }
         verdict
     }
 

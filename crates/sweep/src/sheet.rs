@@ -9,7 +9,7 @@ use crate::document::{FORMAT, Point, Sweep};
 use crate::scaling::{Gain, limit, warning_names};
 
 const BEFORE_SETTINGS: [&str; 3] = ["program", "arguments", "ranks"];
-const AFTER_SETTINGS: [&str; 17] = [
+const AFTER_SETTINGS: [&str; 18] = [
     "repeat",
     "status",
     "simulated_seconds",
@@ -27,6 +27,7 @@ const AFTER_SETTINGS: [&str; 17] = [
     "least_seconds",
     "greatest_seconds",
     "warnings",
+    "replayed",
 ];
 
 pub fn csv(sweep: &Sweep) -> Result<Vec<u8>> {
@@ -74,6 +75,7 @@ fn figures(point: &Point, gain: Option<Gain>) -> [String; AFTER_SETTINGS.len()] 
         cell(run.map(|run| run.likely_range().0)),
         cell(run.map(|run| run.likely_range().1)),
         cell(run.map(warning_names)),
+        cell(run.map(|run| run.replay_of.is_some())),
     ]
 }
 

@@ -33,7 +33,15 @@ impl Store {
         );
         let (json, csv) = (stem.with_added_extension("json"), stem.with_added_extension("csv"));
         others.writes("--output", [&json, &csv]).check()?;
-        let mut sweep = Sweep { format: FORMAT, partial: true, scaling, subject, points: Vec::new() };
+        let mut sweep = Sweep {
+            format: FORMAT,
+            partial: true,
+            scaling,
+            subject,
+            points: Vec::new(),
+            extrapolate: Vec::new(),
+            extrapolations: Vec::new(),
+        };
         if !restart {
             take_earlier_points(&mut sweep, &json, &csv).context(
                 "cannot resume (choose another --output, or discard what is there with --restart)",
@@ -59,6 +67,7 @@ impl Store {
 
     pub fn save(&mut self, partial: bool) -> Result<()> {
         self.sweep.partial = partial;
+        self.sweep.extrapolate_curves();
         files::replace(&self.json, (serde_json::to_string(&self.sweep)? + "\n").as_bytes())?;
         Ok(files::replace(&self.csv, &sheet::csv(&self.sweep)?)?)
     }

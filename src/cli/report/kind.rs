@@ -12,12 +12,14 @@ use throng_report::document::Report;
 use throng_report::stored::{LARGEST_FILE, Stored};
 use throng_report::table::Sheet;
 use throng_sweep::document::Sweep;
+use throng_sweep::sensitivity::Sensitivity;
 
 use super::sheets;
 
 pub enum Contents {
     Run(Box<Report>),
     Sweep(Sweep),
+    Sensitivity(Box<Sensitivity>),
     Prediction(predict::Report<'static>),
     Profile(Profile),
     /// What it is, and what it says.
@@ -29,6 +31,7 @@ impl Contents {
         match self {
             Contents::Run(_) => "the report of a run",
             Contents::Sweep(_) => "a sweep",
+            Contents::Sensitivity(_) => "a study of sensitivity",
             Contents::Prediction(_) => "a prediction",
             Contents::Profile(_) => "an event profile",
             Contents::Other(name, _) => name,
@@ -37,7 +40,9 @@ impl Contents {
 }
 
 /// By their first bytes.
-const FOREIGN: [(&[u8], &str); 9] = [
+const FOREIGN: [(&[u8], &str); 11] = [
+    (b"\x89THRONG", "a recording: replay it with `throng replay --report FILE`"),
+    (b"\x03\x42OTF2", "an OTF2 trace: open it in Vampir, or with otf2-print"),
     (b"\x7fELF", "a program: run it with `throng run --report FILE`"),
     (b"<!DOCTYPE html", "a web page: open it in a browser"),
     (b"\x1f\x8b", "compressed with gzip: unpack it first"),
@@ -86,6 +91,8 @@ fn read_json(path: &Path, text: String) -> Result<Contents> {
     let file = Stored::parse(path, text)?;
     Ok(if Sweep::is_in(&file) {
         Contents::Sweep(Sweep::decode(&file)?)
+    } else if Sensitivity::is_in(&file) {
+        Contents::Sensitivity(Box::new(Sensitivity::decode(&file)?))
     } else if file.has("predictions") {
         Contents::Prediction(predict::Report::decode(&file)?)
     } else if file.has("event_types") {

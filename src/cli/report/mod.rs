@@ -68,6 +68,7 @@ fn text(contents: &Contents) -> String {
     match contents {
         Contents::Run(report) => summary::text(report, Detail::Full),
         Contents::Sweep(sweep) => sweep.text(),
+        Contents::Sensitivity(study) => study.sheet().to_string(),
         Contents::Prediction(report) => report.text(),
         Contents::Profile(profile) => sheets::profile(profile).to_string(),
         Contents::Other(_, sheet) => sheet.to_string(),
@@ -78,6 +79,7 @@ fn page(contents: &Contents) -> Result<String> {
     match contents {
         Contents::Run(report) => throng_pages::run_page(report),
         Contents::Sweep(sweep) => throng_pages::sweep_page(sweep),
+        Contents::Sensitivity(study) => throng_pages::sensitivity_page(study),
         Contents::Prediction(report) => throng_pages::prediction_page(report),
         Contents::Profile(profile) => throng_pages::profile_page(profile, &sheets::profile(profile)),
         Contents::Other(_, sheet) => Ok(throng_pages::sheet_page(sheet)),

@@ -109,7 +109,7 @@ impl Located {
 }
 
 /// A bare name is looked for in the current folder, then on `PATH`.
-fn locate(name: &OsStr) -> Result<PathBuf> {
+pub fn locate(name: &OsStr) -> Result<PathBuf> {
     let given = Path::new(name);
     if given.parent() == Some(Path::new("")) {
         let path = env::var_os("PATH").unwrap_or_default();
@@ -124,7 +124,7 @@ fn locate(name: &OsStr) -> Result<PathBuf> {
     Ok(given.to_owned())
 }
 
-fn preload(invocation: &mut Invocation, missing: &[&str]) -> Result<()> {
+pub fn preload(invocation: &mut Invocation, missing: &[&str]) -> Result<()> {
     let layout = Layout::find()?;
     let mut extend = |name: &str, before: Option<OsString>, after: Option<OsString>| {
         let given =

@@ -145,7 +145,7 @@ int main(int argc, char **argv) {
             if (comms[1] != MPI_COMM_NULL) MPI_Comm_free(&comms[1]);
             MPI_Comm_split(MPI_COMM_WORLD, peer, tag, &comms[1]);
             /* Everyone goes on at a set time, so the reference need not know what a split costs. */
-            compute(which * 1000000000LL - picoseconds());
+            if (which >= 0) compute(which * 1000000000LL - picoseconds());
         }
 #ifdef UNTIMED
         printf(" %.5f\n", result);

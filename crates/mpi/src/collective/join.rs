@@ -51,6 +51,18 @@ fn signature(call: &'static str, plan: &Plan) -> Signature {
     Signature { call: Cow::Borrowed(call), flow: plan.flow, operands }
 }
 
+/// The size of the member's data, as the cost model counts it.
+fn weight(participation: &Participation, plan: &Plan) -> u64 {
+    match &plan.give {
+        Contribution::Nothing => 0,
+        Contribution::Pieces(places, peers) => places.bytes() / peers.len() as u64,
+        Contribution::Operand(operand, _) if plan.kind == CollectiveKind::ReduceScatter => {
+            operand.bytes() / u64::from(participation.participants.size())
+        }
+        Contribution::Block(data) | Contribution::Operand(data, _) => data.bytes(),
+    }
+}
+
 impl Cx {
     /// Runs a blocking collective. The plan is made out of line: only the pending part stays on the stack.
     #[inline(always)]
@@ -107,7 +119,12 @@ impl Cx {
     }
 
     #[inline(never)]
-    pub(super) fn join(&mut self, participation: &Participation, call: &'static str, plan: Plan) -> Joined {
+    pub(super) fn join(
+        &mut self,
+        participation: &Participation,
+        call: &'static str,
+        mut plan: Plan,
+    ) -> Joined {
         let (me, signature) = (self.world_rank(), signature(call, &plan));
         let slot = self.collectives.find_or_open(participation.id, &signature, me);
         if !self.signatures_agree(slot, &signature, me) {
@@ -120,7 +137,12 @@ impl Cx {
             };
             Details { participants: participation.participants.clone(), kind: plan.kind, reducer }
         });
-        let weight = self.contribute(slot, participation, plan.kind, &plan.give);
+        let weight = weight(participation, &plan);
+        self.trace_joining(participation, plan.flow, weight);
+        if self.collectives.may_be_hollow {
+            plan.leave_out_hollow_data();
+        }
+        self.contribute(slot, participation, &plan.give);
         let passing = matches!(plan.take, Delivery::Absent);
         let entry = self.record_entry(slot, participation, weight, passing);
         let joined = if passing {
@@ -153,35 +175,24 @@ impl Cx {
         joined
     }
 
-    /// Leaves the member's data at the collective. Gives its size, as the cost model counts it.
-    fn contribute(
-        &mut self,
-        slot: u32,
-        participation: &Participation,
-        kind: CollectiveKind,
-        give: &Contribution,
-    ) -> u64 {
-        let (held, weight) = match give {
-            Contribution::Nothing => (0, 0),
+    /// Leaves the member's data at the collective.
+    fn contribute(&mut self, slot: u32, participation: &Participation, give: &Contribution) {
+        let held = match give {
+            Contribution::Nothing => 0,
             Contribution::Block(block) => {
                 self.collectives.open[slot]
                     .contributions
                     .rows
                     .push(participation.member.into(), |bytes| block.pack(bytes));
-                (block.bytes(), block.bytes())
+                block.bytes()
             }
             Contribution::Pieces(places, peers) => {
                 self.deal_pieces(slot, participation, places, peers);
-                (places.bytes(), places.bytes() / peers.len() as u64)
+                places.bytes()
             }
             Contribution::Operand(operand, reduction) => {
                 self.add_operand(slot, participation, operand, reduction);
-                let parts =
-                    if kind == CollectiveKind::ReduceScatter { participation.participants.size() } else { 1 };
-                (
-                    if self.collectives.open[slot].joined == 0 { operand.bytes() } else { 0 },
-                    operand.bytes() / u64::from(parts),
-                )
+                if self.collectives.open[slot].joined == 0 { operand.bytes() } else { 0 }
             }
         };
         let collective = &mut self.collectives.open[slot];
@@ -190,7 +201,6 @@ impl Cx {
         collective.held += held;
         self.p2p.sched.budget.hold(held);
         self.p2p.sched.budget.spend(held);
-        weight
     }
 
     /// Leaves `left` op `right` in `right`. A failure would leave the other members without a result.
@@ -223,6 +233,21 @@ impl Cx {
 }
 
 impl Sim {
+    /// A trace has one communicator, of all ranks.
+    #[inline(always)]
+    fn trace_joining(&mut self, participation: &Participation, flow: Flow, bytes: u64) {
+        let (me, now, ranks) = (self.world_rank().0, self.now(), self.share.ranks);
+        let group = &participation.participants.group;
+        if self.recorder.is_tracing() && group.size() == ranks {
+            let root = if let Flow::ToRoot(root) | Flow::FromRoot(root) = flow {
+                Some(group.world_rank(root).0)
+            } else {
+                None
+            };
+            self.recorder.trace(|| (me, throng_report::Traced::Joined { root, bytes }, now, now));
+        }
+    }
+
     fn deal_pieces(&mut self, slot: u32, participation: &Participation, places: &Places, peers: &Range<u32>) {
         let (collective, share) = (&mut self.collectives.open[slot], &self.p2p.sched.share);
         let count = peers.len() as u32;

@@ -6,6 +6,7 @@
 
 pub mod construct;
 mod exchange;
+mod hollow;
 mod join;
 mod leave;
 mod messages;

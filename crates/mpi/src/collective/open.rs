@@ -175,6 +175,8 @@ impl OpenCollective {
 
 #[derive(Default)]
 pub struct Collectives {
+    /// The run is a replay.
+    pub may_be_hollow: bool,
     pub(super) open: Slab<Box<OpenCollective>>,
     by_id: FxHashMap<u64, u32>,
     /// The last one found. Ranks that run in turn mostly join the same one.

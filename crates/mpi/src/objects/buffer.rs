@@ -6,7 +6,7 @@ use throng_datatype::{Datatype, predefined_size};
 use throng_mpi_types::{Address, DatatypeId, MpiResult, mpi_error};
 use throng_process::Memory;
 
-use crate::objects::Objects;
+use crate::objects::{Objects, hollow};
 
 #[derive(Clone, Default)]
 pub struct Buffer {
@@ -73,6 +73,11 @@ impl Buffer {
         self.bytes
     }
 
+    #[inline(always)]
+    pub fn is_hollow(&self) -> bool {
+        hollow::contains(self.address)
+    }
+
     /// Starts loading up to `most` bytes, if they are one run.
     #[inline(always)]
     pub fn prefetch(&self, most: usize) {
@@ -99,6 +104,7 @@ impl Buffer {
             .layout
             .as_ref()
             .map_or(bytes as i64, |layout| (bytes / layout.size()) as i64 * layout.extent());
+        let stride = if self.is_hollow() { 0 } else { stride };
         Buffer { address: self.address.offset(stride * i64::from(index)), bytes, layout: self.layout.clone() }
     }
 

@@ -7,6 +7,7 @@ pub mod comm;
 pub mod errhandler;
 pub mod error_codes;
 pub mod group;
+pub mod hollow;
 pub mod info;
 pub mod participants;
 pub mod reduction;

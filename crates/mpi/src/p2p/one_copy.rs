@@ -37,6 +37,7 @@ impl Cx {
     #[inline(always)]
     pub fn let_receiver_post(&mut self, route: Option<Route>, buffer: &Buffer) {
         if buffer.bytes() >= WORTH_A_SWITCH
+            && !buffer.is_hollow()
             && let Some(route) = route
         {
             self.give_way_to(route);

@@ -2,6 +2,7 @@
 
 use throng_base::Time;
 use throng_mpi_types::{CommId, MpiResult, Status};
+use throng_report::Traced;
 
 use crate::objects::buffer::Buffer;
 use crate::p2p::P2p;
@@ -32,12 +33,18 @@ impl P2p {
         buffer: &Buffer,
         mode: SendMode,
     ) -> Option<RequestSlot> {
+        if buffer.is_hollow() {
+            return self.send_hollow(comm, route, buffer.bytes(), mode);
+        }
         buffer.with_bytes(|payload| self.send_bytes(comm, route, payload, mode))
     }
 
     /// As `send` in the standard mode, for the one caller that is worth a copy of the whole path.
     #[inline(always)]
     pub(crate) fn send_inline(&mut self, comm: CommId, route: Route, buffer: &Buffer) -> Option<RequestSlot> {
+        if buffer.is_hollow() {
+            return self.send_hollow(comm, route, buffer.bytes(), SendMode::Standard);
+        }
         buffer.with_bytes(
             #[inline(always)]
             |payload| self.launch(comm, route, payload, None, SendMode::Standard),
@@ -56,9 +63,30 @@ impl P2p {
     }
 
     /// Sends a message that takes as long as one of `bytes` would, and holds just that number.
-    #[inline(never)]
     pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<RequestSlot> {
-        self.launch(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
+        self.send_sized(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
+    }
+
+    /// The same, unless the number is longer than the message, and might not fit its receive.
+    #[inline(never)]
+    fn send_hollow(&mut self, comm: CommId, route: Route, bytes: u64, mode: SendMode) -> Option<RequestSlot> {
+        let number = bytes.to_ne_bytes();
+        match number.get(..bytes as usize) {
+            Some(payload) => self.send_sized(comm, route, payload, None, mode),
+            None => self.send_sized(comm, route, &number, Some(bytes), mode),
+        }
+    }
+
+    #[inline(never)]
+    fn send_sized(
+        &mut self,
+        comm: CommId,
+        route: Route,
+        payload: &[u8],
+        size: Option<u64>,
+        mode: SendMode,
+    ) -> Option<RequestSlot> {
+        self.launch(comm, route, payload, size, mode)
     }
 
     #[inline(always)]
@@ -82,6 +110,7 @@ impl P2p {
         let waits = mode == SendMode::Synchronous || (cost.rendezvous && mode == SendMode::Standard);
         let request = waits.then(|| self.new_request(comm, self.last_send(route)));
         self.observe_send(to, bytes);
+        self.sched.recorder.trace(|| (from.0, Traced::Sent { to: to.0, tag, bytes }, departure, departure));
         let envelope = Envelope {
             context,
             source,

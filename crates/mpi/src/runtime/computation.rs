@@ -41,7 +41,11 @@ impl Sim {
     #[inline(always)]
     pub(super) fn span_of(&mut self, work: Time) -> Time {
         self.samples.count(self.current, work);
-        self.machine.charged(self.world_rank().0, self.now(), work)
+        let span = self.machine.charged(self.world_rank().0, self.now(), work);
+        if let Some(transcript) = &mut self.transcript {
+            transcript.worked(self.p2p.sched.current, work, span);
+        }
+        span
     }
 
     fn read_meter(&mut self, end: Option<u64>, to: Site) -> throng_meter::Reading {

@@ -57,6 +57,9 @@ impl Sim {
     fn retire(&mut self) {
         let index = self.current;
         self.observe_end(index);
+        if let Some(transcript) = &mut self.transcript {
+            transcript.end_rank(index, self.p2p.now());
+        }
         self.ending.unfinished -= 1;
         self.ending.unfinalized -= u32::from(self.rank().mpi.phase != Phase::Finalized);
         self.pollers.forget(index);

@@ -36,7 +36,21 @@ pub fn exhaustion(started: u32, count: u32) -> Option<String> {
     free_on_host().filter(|free| *free < RESERVE)?;
     let all = size((used as f64 / f64::from(started.max(1)) * f64::from(count)) as u64);
     Some(format!(
-        "out of memory: {started} of this instance's {count} ranks have started and use {}, so all need at least {all}; {ADVICE}",
-        size(used)
+        "out of memory: {started} of this instance's {count} ranks have started and use {}, so all need at least {all}; {ADVICE}{}",
+        size(used),
+        blocks_to_share("\nthrong: ")
     ))
+}
+
+/// The allocation sites that `share-allocations` would relieve, after `opening`. Empty if none is known.
+pub fn blocks_to_share(opening: &str) -> String {
+    throng_process::large_blocks::advice().map(|advice| format!("{opening}{advice}")).unwrap_or_default()
+}
+
+pub fn void_results(shared_size: u64) -> String {
+    format!(
+        "the program's results are void: ranks shared their heap blocks of {} or more, and overwrote each other's \
+         data; the time holds only if that data does not steer the work, and shared blocks stay in the caches",
+        throng_base::units::exact_size(shared_size)
+    )
 }

@@ -12,5 +12,7 @@ pub mod marks;
 pub mod memory;
 pub mod passes;
 pub mod polling;
+pub mod recording;
+pub mod replayed;
 pub mod run;
 mod threads;

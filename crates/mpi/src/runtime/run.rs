@@ -1,6 +1,7 @@
 //! One instance's run, from the program's entry to its exit status.
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use throng_machine::Machine;
 use throng_meter::{Ledger, Meter};
 use throng_options::RunOptions;
 use throng_process::{Config, Program};
+use throng_report::trust::WarningKind;
 use throng_report::{Ending, Facts, Recorder};
 use throng_transport::Exchange;
 
@@ -17,6 +19,8 @@ use crate::p2p::Endpoint;
 use crate::runtime::deadlock::Stuck;
 use crate::runtime::memory;
 use crate::runtime::passes::{self, Handover, Role};
+use crate::runtime::recording::Transcript;
+use crate::runtime::replayed::{self, Replayed, replayed};
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
 use crate::sched::ending::{Cause, Failure, exit_now};
@@ -24,8 +28,20 @@ use crate::sched::placement::Share;
 use crate::sched::rank::{Rank, State};
 use crate::sim::Sim;
 
+/// Where the ranks' calls come from.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// With the way to have the bindings call [`crate::recorded`].
+    Program(fn()),
+    Recording(&'a Path),
+}
+
 /// Runs the program as the options on its command line say. Every instance gives the same status.
-pub fn run(program: Program) -> i32 {
+pub fn run(program: Program, start_recording: fn()) -> i32 {
+    run_from(program, Source::Program(start_recording))
+}
+
+pub fn run_from(program: Program, source: Source) -> i32 {
     std::panic::set_hook(Box::new(|panic| exit_now(&format!("internal error: {panic}"), exit::INTERNAL)));
     let mut exchange = match Exchange::connect() {
         Ok(exchange) => exchange,
@@ -34,7 +50,14 @@ pub fn run(program: Program) -> i32 {
             return exit::USAGE;
         }
     };
-    let (mut options, arguments) = match throng_options::from_program_line(program.arguments()) {
+    let parsed =
+        throng_options::from_program_line(program.arguments()).and_then(|(mut options, arguments)| {
+            let Source::Recording(path) = source else { return Ok((options, arguments)) };
+            let command =
+                replayed::open(path, &mut options, &mut exchange).map_err(throng_options::Error::Usage)?;
+            Ok((options, command))
+        });
+    let (mut options, arguments) = match parsed {
         Ok(parsed) => parsed,
         Err(error) => {
             if exchange.instance() == 0 {
@@ -66,7 +89,7 @@ pub fn run(program: Program) -> i32 {
     };
     let prepared = ledger.and_then(|ledger| prepare(program, &options, arguments.clone(), &share, ledger));
     let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
-    let (Ok((machine, meter, recorder)), None) = (prepared, &refusal) else {
+    let (Ok((machine, meter, recorder, transcript)), None) = (prepared, &refusal) else {
         if share.instance == 0 {
             eprintln!("throng: {}", refusal.unwrap_or_default());
         }
@@ -79,7 +102,14 @@ pub fn run(program: Program) -> i32 {
     super::any_thread::set_up(share);
     let mut cx = Cx::install(Sim::new(share, machine, meter, recorder, exchange));
     cx.objects.arguments.clone_from(&arguments);
-    throng_process::preempt::start(super::polling::on_tick);
+    if let (Source::Program(start_recording), Some(transcript), None) = (source, transcript, &handover) {
+        cx.transcript = Some(transcript);
+        start_recording();
+    }
+    match source {
+        Source::Program(_) => throng_process::preempt::start(super::polling::on_tick),
+        Source::Recording(_) => cx.collectives.may_be_hollow = true,
+    }
     cx.schedule();
     let rehearses = handover.is_some();
     let status = cx.conclude(&options, &arguments, handover);
@@ -103,15 +133,23 @@ fn prepare(
     arguments: Vec<OsString>,
     share: &Share,
     ledger: Option<Ledger>,
-) -> Result<(Machine, Meter, Recorder), String> {
+) -> Result<(Machine, Meter, Recorder, Option<Box<Transcript>>), String> {
     let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
     machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
     if share.instance == 0 {
         options.check_files(&arguments).map_err(|error| error.to_string())?;
     }
-    let meter = Meter::new(&machine.measuring(), &options.meter, share.ranks, share.count, ledger)?;
+    let mut measuring = machine.measuring();
+    if replayed().is_some() {
+        measuring.scale = 0.0;
+    }
+    let meter = Meter::new(&measuring, &options.meter, share.ranks, share.count, ledger)?;
     let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
-    let recorder = recorder.map_err(|error| error.to_string())?;
+    let mut recorder = recorder.map_err(|error| error.to_string())?;
+    replayed().into_iter().for_each(|replayed| replayed.introduce_to(&mut recorder, &machine));
+    let transcribe = |path| Transcript::new(path, share, measuring.scale).map(Box::new);
+    let transcript = options.report.record.as_deref().map(transcribe).transpose();
+    let transcript = transcript.map_err(|error| format!("cannot record: {error}"))?;
     let fits = || {
         let free = memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
         memory_refusal(share.count.into(), free).map_or(Ok(()), Err)
@@ -121,7 +159,7 @@ fn prepare(
     let config = Config {
         ranks: share.ranks,
         threads_per_rank: machine.threads_per_rank(),
-        measures_computation: machine.measures_computation(),
+        measures_computation: measuring.scale > 0.0,
         count,
         numbering,
         arguments,
@@ -140,10 +178,16 @@ fn prepare(
     if options.report.heap {
         throng_process::heap::start(count);
     }
+    if replayed().is_none() && count > 1 {
+        throng_process::large_blocks::start(options.process.share_allocations, meter.filters());
+    }
+    if let Some(size) = options.process.share_allocations {
+        recorder.caveats.warn(WarningKind::SharedAllocations, memory::void_results(size));
+    }
     if let Some(limit) = options.report.wall_limit {
         throng_process::cutoff::after(limit);
     }
-    Ok((machine, meter, recorder))
+    Ok((machine, meter, recorder, transcript))
 }
 
 /// Why the run cannot start, if any instance knows of a reason.
@@ -186,6 +230,9 @@ fn verdict(outcomes: Vec<Outcome>, ranks: u32) -> (i32, Ending, String) {
             Cause::Fatal | Cause::Exit => (status, Ending::Failed, text),
         };
     }
+    if let Some(ending) = replayed().and_then(Replayed::early_ending) {
+        return (0, ending, String::new());
+    }
     match left_open {
         _ if stuck.count() > 0 => (exit::DEADLOCK, Ending::Deadlock, stuck.describe(ranks)),
         Some((rank, call)) => {
@@ -206,6 +253,11 @@ impl Sim {
         throng_process::flush_all();
         if self.ending.unfinished > 0 && !self.ending.stopping && self.ending.failure.is_none() {
             self.look_for_the_end_of_time();
+        }
+        if let Some(failure) =
+            self.ending.failure.as_mut().filter(|_| throng_process::large_blocks::has_run_out())
+        {
+            failure.text += &memory::blocks_to_share("\nthrong: the program was refused memory; ");
         }
         let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping;
         let stuck = if deadlocked { self.stuck_ranks() } else { Stuck::default() };
@@ -241,6 +293,10 @@ impl Sim {
         if let Err(error) =
             self.p2p.sched.recorder.conclude(&options.report, facts, &mut self.p2p.sched.wire.exchange)
         {
+            eprintln!("throng: {error}");
+            status = if status == 0 { exit::FAILURE } else { status };
+        }
+        if let Err(error) = self.write_recording(options.report.quiet) {
             eprintln!("throng: {error}");
             status = if status == 0 { exit::FAILURE } else { status };
         }

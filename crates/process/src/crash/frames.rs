@@ -40,6 +40,10 @@ extern "C" fn visit(frame: *mut c_void, frames: &mut Frames) -> c_int {
 impl Frames {
     pub const EMPTY: Frames = Frames { addresses: [0; MOST], len: 0, skip_until: None };
 
+    pub fn addresses(&self) -> &[usize] {
+        &self.addresses[..self.len]
+    }
+
     pub fn walk(&mut self) {
         (self.len, self.skip_until) = (0, None);
         // SAFETY: the callback takes this argument.

@@ -12,8 +12,8 @@ use std::io::Write;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use frames::Frames;
-pub use symbols::{Place, inlined_calls, locate};
+pub(crate) use frames::Frames;
+pub use symbols::{Place, inlined_calls, locate, locate_in_file};
 use throng_base::{exit, units};
 
 use crate::globals::lazy;

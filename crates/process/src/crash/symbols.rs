@@ -55,19 +55,15 @@ pub fn inlined_calls(return_address: usize) -> Vec<Place> {
     if let Some(place) = super::script_lines::place(return_address) {
         return vec![place];
     }
-    let places = with_tables(return_address, |tables, offset| {
-        let path = tables.path.read_link().unwrap_or_else(|_| tables.path.clone());
-        let module = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let bare = Place { module, offset, function: tables.symbol(offset - 1), ..Place::default() };
-        let mut places = tables.source_of(offset - 1, &bare);
-        if places.is_empty() {
-            places.push(bare);
-        }
-        places
-    });
+    let places = with_tables(return_address, Tables::calls_at);
     places.unwrap_or_else(|| {
         vec![Place { module: "??".into(), offset: return_address as u64, ..Place::default() }]
     })
+}
+
+/// The call that returns to this address in a file that need not be loaded.
+pub fn locate_in_file(path: &Path, offset: u64) -> Option<Place> {
+    with_tables_of(path, |tables| tables.calls_at(offset.max(1)).swap_remove(0))
 }
 
 /// The symbol whose code holds the call that returns to this address.
@@ -78,12 +74,16 @@ pub fn symbol_at(return_address: usize) -> Option<String> {
 fn with_tables<R>(address: usize, work: impl FnOnce(&Tables, u64) -> R) -> Option<R> {
     let object = elf::loaded().into_iter().find(|object| object.contains(address.wrapping_sub(1)))?;
     let path = if object.path.as_os_str().is_empty() { Path::new("/proc/self/exe") } else { &object.path };
+    with_tables_of(path, |tables| work(tables, (address - object.bias) as u64))
+}
+
+fn with_tables_of<R>(path: &Path, work: impl FnOnce(&Tables) -> R) -> Option<R> {
     let mut loaded = LOADED.try_lock().ok()?;
     let position = loaded.iter().position(|tables| tables.path == path).unwrap_or_else(|| {
         loaded.push(Tables::load(path));
         loaded.len() - 1
     });
-    Some(work(&loaded[position], (address - object.bias) as u64))
+    Some(work(&loaded[position]))
 }
 
 fn map_file(path: &Path) -> std::io::Result<&'static [u8]> {
@@ -110,6 +110,17 @@ impl Tables {
             addr2line::Context::from_dwarf(dwarf.ok()?).ok()
         });
         Tables { path: path.to_owned(), file, lines }
+    }
+
+    fn calls_at(&self, offset: u64) -> Vec<Place> {
+        let path = self.path.read_link().unwrap_or_else(|_| self.path.clone());
+        let module = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let bare = Place { module, offset, function: self.symbol(offset - 1), ..Place::default() };
+        let mut places = self.source_of(offset - 1, &bare);
+        if places.is_empty() {
+            places.push(bare);
+        }
+        places
     }
 
     fn symbol(&self, offset: u64) -> Option<String> {

@@ -142,6 +142,7 @@ fn log_and_release<R>(block: *mut c_void, real: impl FnOnce() -> R) -> R {
 
 #[inline(always)]
 fn log(block: *mut c_void, bytes: usize) {
+    crate::large_blocks::count(block, bytes);
     if block.is_null() || !running::on_rank_thread() {
         return;
     }

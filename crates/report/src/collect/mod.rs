@@ -3,7 +3,7 @@
 pub mod archive;
 mod callers;
 pub mod located;
-mod naming;
+pub mod naming;
 pub mod path;
 pub mod sites;
 pub mod spread;

@@ -81,3 +81,10 @@ pub fn place_of(call: &str, addresses: &[usize]) -> Place {
     let via = frames.into_iter().take(named).rev().map(wrapper).collect();
     Place { call: call.into(), module, offset, function, file, line, via }
 }
+
+/// The place of a call that another process made, from the file and the address in it that it returned to.
+pub fn place_in_file(call: &str, path: &std::path::Path, address: u64) -> Place {
+    let Frame { module, offset, function, file, line } =
+        throng_process::locate_in_file(path, address).unwrap_or_default();
+    Place { call: call.into(), module, offset, function, file, line, via: Vec::new() }
+}

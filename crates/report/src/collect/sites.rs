@@ -142,6 +142,8 @@ pub struct Sites {
     /// From a site in a wrapper and the wrapper's return address.
     callers: FxHashMap<(u32, usize), u32>,
     stack_page: usize,
+    /// In a replay, the place of each return address from one up.
+    named: Vec<document::Place>,
 }
 
 impl Sites {
@@ -153,7 +155,16 @@ impl Sites {
             recent: [(u64::MAX, 0); RECENT],
             callers: FxHashMap::default(),
             stack_page: 0,
+            named: Vec::new(),
         }
+    }
+
+    pub fn name(&mut self, places: Vec<document::Place>) {
+        self.named = places;
+    }
+
+    fn named(&self, address: usize) -> Option<&document::Place> {
+        self.named.get(address.wrapping_sub(1))
     }
 
     /// On the stack of the rank that makes the call.
@@ -183,9 +194,10 @@ impl Sites {
     fn add(&mut self, chain: Chain, wrapper: Mark) -> u32 {
         let depth = chain.addresses.len() - 1;
         let address = chain.addresses[depth];
-        let is_thin = address != 0 && callers::is_thin(address, depth);
+        let is_named = self.named(address).is_some();
+        let is_thin = address != 0 && !is_named && callers::is_thin(address, depth);
         self.sites.push(Site {
-            mark: naming::mark_of(address, wrapper),
+            mark: naming::mark_of(if is_named { 5 * address } else { address }, wrapper),
             models_computation: chain.call.starts_with("throng_"),
             caller: if is_thin { Caller::Unknown } else { Caller::Unwanted },
             ..Site::default()
@@ -246,7 +258,12 @@ impl Sites {
 
     /// Reads the program's debug information.
     pub fn places(&self) -> Vec<document::Place> {
-        self.chains.iter().map(|chain| naming::place_of(chain.call, &chain.addresses)).collect()
+        let place = |chain: &Chain| {
+            self.named(chain.addresses[0])
+                .cloned()
+                .unwrap_or_else(|| naming::place_of(chain.call, &chain.addresses))
+        };
+        self.chains.iter().map(place).collect()
     }
 
     pub fn located(&self, places: &[document::Place]) -> Located {

@@ -3,6 +3,7 @@
 use throng_base::Time;
 use throng_mpi_types::{CommId, ErrorTarget, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error};
 use throng_process::Memory;
+use throng_report::Traced;
 
 use super::{Generalized, Receipt, Receive, Request, Send, Work};
 use crate::cx::Cx;
@@ -55,6 +56,10 @@ impl P2p {
         let rank = self.rank_mut();
         rank.thread.clock = rank.thread.clock.max(done) + receipt.overhead;
         rank.thread.streak = 0;
+        let (me, now) = (self.world_rank().0, self.now());
+        self.sched.recorder.trace(|| {
+            (me, Traced::Received { from: receipt.from.0, tag: receipt.tag }, receipt.departure, now)
+        });
         (receipt.status(), if receipt.truncated { Err(truncation(receipt)) } else { Ok(()) })
     }
 

@@ -1,5 +1,7 @@
 //! `throng sweep`.
 
+mod replays;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -9,12 +11,13 @@ use clap::{Arg, ArgAction, Command};
 use throng_base::exit;
 use throng_base::files::Uses;
 use throng_base::units::parse_positive;
-use throng_options::{Forwarded, PREFIX};
+use throng_options::{Forwarded, PREFIX, RunOptions};
 use throng_report::table::{counted, printable, seconds};
 use throng_sweep::document::{Point, Scaling};
 use throng_sweep::grid::{Axis, RankCounts};
-use throng_sweep::{Job, Plan, Runner, Store};
+use throng_sweep::{Job, Plan, Runner, Store, Way, extrapolation};
 
+use self::replays::Replays;
 use super::launch::Launch;
 
 /// Options of a run that the sweep sets itself.
@@ -28,6 +31,8 @@ Examples:
   throng sweep -n 1..4096 ./heat 1e7                              strong scaling
   throng sweep -n 1..4096 --scaling weak ./heat '{10000*n}'       weak scaling
   throng sweep -n 64..4096x4 --vary latency=1us,50us --repeats 3 ./heat 1e7
+  throng sweep -n 512 --vary latency=1us,5us,50us --replay ./app  run once, and replay twice
+  throng sweep -n 16..512 --extrapolate 4096 ./app                predict a size that is not run
   throng report sweep.json --output sweep.html                    draw the result";
 
 /// Run a program at many numbers of ranks and settings, and show how it scales
@@ -49,6 +54,14 @@ pub struct Arguments {
     /// Runs at each point; the median is shown
     #[arg(long, value_name = "N", default_value = "1", value_parser = parse_positive)]
     repeats: u32,
+
+    /// Run the program once for points that differ only in the machine, and replay that for the others
+    #[arg(long)]
+    replay: bool,
+
+    /// Predict these numbers of ranks, beyond those that are run, from how each call site grows
+    #[arg(long, value_name = "COUNTS")]
+    extrapolate: Option<RankCounts>,
 
     /// What speed-up and efficiency mean for these arguments
     #[arg(long, value_enum, default_value = "strong")]
@@ -98,14 +111,22 @@ pub fn run(arguments: Arguments) -> Result<i32> {
     let mut store =
         Store::open(&arguments.output, inputs, plan.subject(&jobs)?, arguments.scaling, arguments.restart)?;
 
+    store.sweep.extrapolate = sizes_to_extrapolate(&arguments, &store)?;
+
     let remaining = store.remaining(&jobs, arguments.retry);
+    let folder = std::path::absolute(&store.json)?.with_file_name("");
+    let mut replays = arguments.replay.then(|| Replays::new(&remaining, &folder)).transpose()?;
     let mut done = jobs.len() - remaining.len();
     if done > 0 {
         eprintln!("throng: resuming: {} holds {done} of the {} runs", store.json.display(), jobs.len());
     }
     let runner = Runner::new(std::env::current_exe()?, arguments.launch.words())?;
     for job in remaining {
-        let Some(point) = runner.run(job)? else { break };
+        let point = match &mut replays {
+            Some(replays) => replays.make(job, &runner)?,
+            None => runner.run(job, Way::Run)?,
+        };
+        let Some(point) = point else { break };
         done += 1;
         let outcome = outcome(&point);
         store.add(job, point);
@@ -169,14 +190,41 @@ fn plan(arguments: &Arguments, declared: &Command) -> Result<Plan> {
     })
 }
 
+fn sizes_to_extrapolate(arguments: &Arguments, store: &Store) -> Result<Vec<u32>> {
+    let Some(RankCounts(sizes)) = &arguments.extrapolate else { return Ok(Vec::new()) };
+    let earlier = store.sweep.points.iter().map(|point| point.ranks);
+    let run: BTreeSet<u32> = arguments.ranks.0.iter().copied().chain(earlier).collect();
+    let (least, largest) = (extrapolation::FEWEST_SIZES, run.last().copied().unwrap_or(0));
+    ensure!(
+        run.len() >= least,
+        "--extrapolate needs runs of at least {least} sizes, and --ranks gives {}",
+        run.len()
+    );
+    ensure!(
+        sizes.iter().all(|size| *size > largest),
+        "--extrapolate takes sizes beyond the largest run, of {largest} ranks"
+    );
+    ensure!(
+        !arguments.simulation.options.report.no_statistics,
+        "--extrapolate needs the call sites, which --no-statistics turns off"
+    );
+    Ok(sizes.iter().copied().collect())
+}
+
+fn options_of(job: &Job) -> Result<RunOptions> {
+    let words = job.options.iter().map(|option| OsString::from(option.replacen("--", PREFIX, 1)));
+    let parsed = throng_options::from_program_line([OsString::new()].into_iter().chain(words).collect());
+    parsed.map(|parsed| parsed.0).map_err(|error| anyhow!(error.to_string().replace(PREFIX, "--")))
+}
+
 /// A misspelt value should stop the sweep now, and not fail its runs an hour from now. Gives the runs' files.
 fn check_jobs(jobs: &[Job]) -> Result<Uses> {
     let (mut files, mut outputs) = (Uses::default(), BTreeSet::new());
     for job in jobs {
-        let words = job.options.iter().map(|option| OsString::from(option.replacen("--", PREFIX, 1)));
-        let parsed = throng_options::from_program_line([OsString::new()].into_iter().chain(words).collect());
-        let (options, _) = parsed.map_err(|error| anyhow!(error.to_string().replace(PREFIX, "--")))?;
-        for path in options.report.trace.iter().chain(&options.process.output_dir) {
+        let options = options_of(job)?;
+        for path in
+            options.report.trace.iter().chain(&options.report.record).chain(&options.process.output_dir)
+        {
             ensure!(
                 path.starts_with("/dev") || outputs.insert(path.clone()),
                 "several runs would write {}: put {{n}}, {{repeat}} or a varied {{NAME}} in its name",
@@ -193,7 +241,8 @@ fn check_jobs(jobs: &[Job]) -> Result<Uses> {
 fn outcome(point: &Point) -> String {
     match (point.result(), &point.error) {
         (Some(run), _) => {
-            format!("{} simulated in {:.2} s", seconds(run.simulated_seconds), run.wall_seconds)
+            let how = if run.replay_of.is_some() { "replayed" } else { "simulated" };
+            format!("{} {how} in {:.2} s", seconds(run.simulated_seconds), run.wall_seconds)
         }
         (None, error) => format!("failed: {}", error.as_deref().unwrap_or_default().replace('\n', "\n    ")),
     }
