@@ -99,6 +99,8 @@ fn every_kind_of_call_replays_exactly_on_other_machines() {
 fn fortran_and_other_abis_are_recorded_too() {
     let fortran = Program::build("tests/programs/fortran/ring.f90");
     replays_equal_runs(|| fortran.run(5), 0, &MACHINES[..1]);
+    let sections = Program::build("tests/programs/replay/sections.f90");
+    replays_equal_runs(|| sections.run(4), 0, &MACHINES[..1]);
     let foreign =
         throng_testkit::Build::new("tests/programs/replay/tour.c").for_mpich().flag("-DNATIVE").finish();
     replays_equal_runs(|| foreign.run(4).under_throng(), 0, &MACHINES[1..2]);
@@ -124,6 +126,23 @@ fn measured_computation_is_replayed_and_scaled() {
     assert!(
         warnings(&desk.replay("run.rec --threads-per-rank 4"), "not-replayed").contains("`threads-per-rank`")
     );
+}
+
+#[test]
+fn threads_are_one_computation_and_calls_at_once_are_told_of() {
+    let (desk, program) = (
+        Desk::new(),
+        throng_testkit::Build::new("tests/programs/replay/threads.c").flag("-fopenmp").finish(),
+    );
+    let run = || program.run(4).option("cpu-scale", 1).option("threads-per-rank", 4);
+    let recorded = desk.record(run()).expect_status(0);
+    let report = desk.replay("run.rec --threads-per-rank 4");
+    assert_eq!(
+        (seconds(&report), warnings(&report, "not-replayed")),
+        (seconds(recorded.report()), String::new())
+    );
+    desk.record(run().arg("at-once")).expect_status(0).expect_stderr(&["one at a time"]);
+    assert_eq!(desk.replay("run.rec --threads-per-rank 4")["messages"], 40);
 }
 
 #[test]

@@ -22,7 +22,10 @@ fn text_reads_the_same_however_it_was_saved() {
         let clean = text(name);
         let windows = format!("\u{feff}\r\n{}", clean.replace(' ', " \t").replace('\n', "  \r\n"));
         let wide: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for saved in [clean.clone().into(), windows.into(), wide, clean.to_uppercase().trim_end().into()] {
+        let latin = [b"# caf\xe9\n", clean.as_bytes()].concat();
+        for saved in
+            [latin, clean.clone().into(), windows.into(), wide, clean.to_uppercase().trim_end().into()]
+        {
             desk.write("trace", saved);
             assert_eq!(nanoseconds(&desk.replay(&format!("trace {NETWORK}"))), expected, "{name}");
         }

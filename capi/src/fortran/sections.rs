@@ -118,7 +118,9 @@ unsafe fn call_with(
     match row.request {
         Some(index) if result.is_ok() && !copies.0.is_empty() => {
             let request = arguments.view::<Request>(index.into());
-            request.set(cx.attach_hooks(request.get()?, Rc::new(copies))?)
+            let hooked = cx.attach_hooks(request.get()?, Rc::new(copies))?;
+            throng_mpi::recorded::replace_request(cx, request.get()?, hooked);
+            request.set(hooked)
         }
         _ => {
             copies.finished();

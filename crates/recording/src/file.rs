@@ -241,6 +241,14 @@ impl Cursor {
 
     #[inline(never)]
     fn long_unsigned(&mut self) -> Option<u64> {
+        if let Some(word) =
+            self.bytes.get(self.at..).and_then(<[u8]>::first_chunk).copied().map(u64::from_le_bytes)
+            && let bytes @ 1..=5 = (!word & 0x8080_8080_8080_8080).trailing_zeros() / 8 + 1
+        {
+            self.at += bytes as usize;
+            let groups = (0..5).fold(0, |number, byte| number | word >> byte & 0x7f << (7 * byte));
+            return Some(groups & ((1 << (7 * bytes)) - 1));
+        }
         let (mut number, mut shift) = (0, 0);
         while shift < u64::BITS {
             let byte = match self.bytes.get(self.at) {

@@ -170,6 +170,11 @@ impl Scribe {
         self.totals.concurrent += 1;
     }
 
+    /// The program knows an object by another handle than the call gave.
+    pub fn rename(&mut self, rank: u32, old: Key, new: Key) {
+        self.objects.remove(rank, old).into_iter().for_each(|object| self.objects.add(rank, new, object));
+    }
+
     /// False if the call needs an object that a fixed call made.
     fn knows_all(&mut self, rank: u32, words: &[Word]) -> bool {
         let mut is_known = |key| matches!(key, Key::Predefined(_)) || self.objects.find(rank, key).is_some();

@@ -43,8 +43,9 @@ pub fn text(report: &Report, detail: Detail) -> String {
 pub(crate) fn advice_on_cores(report: &Report, detail: Detail, cores: u32) -> Option<String> {
     let usable = cores.min(report.ranks);
     let left_cores_idle = report.instances == 1 && usable > 1 && report.wall_seconds >= LONG_RUN_SECONDS;
+    let command = if report.replay_of.is_some() { "replay" } else { "run" };
     (left_cores_idle && detail != Detail::None)
-        .then(|| format!("throng: this run used one core; `throng run -j auto` would use {usable}\n"))
+        .then(|| format!("throng: this run used one core; `throng {command} -j auto` would use {usable}\n"))
 }
 
 /// The run in one line.

@@ -63,29 +63,17 @@ impl P2p {
     }
 
     /// Sends a message that takes as long as one of `bytes` would, and holds just that number.
+    #[inline(never)]
     pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<RequestSlot> {
-        self.send_sized(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
+        self.launch(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
     }
 
     /// The same, unless the number is longer than the message, and might not fit its receive.
     #[inline(never)]
     fn send_hollow(&mut self, comm: CommId, route: Route, bytes: u64, mode: SendMode) -> Option<RequestSlot> {
         let number = bytes.to_ne_bytes();
-        match number.get(..bytes as usize) {
-            Some(payload) => self.send_sized(comm, route, payload, None, mode),
-            None => self.send_sized(comm, route, &number, Some(bytes), mode),
-        }
-    }
-
-    #[inline(never)]
-    fn send_sized(
-        &mut self,
-        comm: CommId,
-        route: Route,
-        payload: &[u8],
-        size: Option<u64>,
-        mode: SendMode,
-    ) -> Option<RequestSlot> {
+        let (payload, size) =
+            number.get(..bytes as usize).map_or((&number[..], Some(bytes)), |short| (short, None));
         self.launch(comm, route, payload, size, mode)
     }
 

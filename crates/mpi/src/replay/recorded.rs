@@ -31,6 +31,12 @@ pub fn unreplayed<T>(cx: &mut Cx, row: usize, body: impl FnOnce(&mut Cx) -> MpiR
     result
 }
 
+/// The bindings give the program another request than the call that they have just made.
+pub fn replace_request(cx: &mut Cx, old: RequestId, new: RequestId) {
+    let rank = cx.current.0;
+    cx.transcript.iter_mut().for_each(|transcript| transcript.scribe.rename(rank, old.key(), new.key()));
+}
+
 pub use self::generated::*;
 
 #[allow(clippy::too_many_arguments, reason = "the standard fixes these signatures")]

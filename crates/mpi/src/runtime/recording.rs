@@ -45,7 +45,7 @@ impl Account {
 
 pub struct Transcript {
     path: PathBuf,
-    scribe: Scribe,
+    pub scribe: Scribe,
     accounts: Vec<Account>,
     /// By the site that the statistics know and the function, which differs for a call from a callback.
     numbers: FxHashMap<(u32, u16), u32>,

@@ -6,7 +6,7 @@ mod simgrid;
 use std::fs::File;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use rustc_hash::FxHashMap;
 use throng_base::text::{self, excerpt};
 use throng_report::document::Place;
@@ -15,12 +15,24 @@ pub use self::goal::{Operation, SCHEDULE};
 use crate::words::Word;
 use crate::{Assembly, Course, Entry, Gap, Header, Origin, Scribe};
 
-const LARGEST_TEXT: u64 = 16 << 30;
 const FORMATS: &str = "a recording of Throng's, a time-independent trace of SimGrid's, or a GOAL schedule";
+
+/// The formats are ASCII, so a comment may be in any code page. Any other stray byte is a mistake in its line.
+fn read_text(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    // Traces are large, and decoding copies them.
+    if bytes.is_ascii() && !bytes.contains(&b'\r') && !bytes.contains(&0) {
+        return Ok(String::from_utf8(bytes)?);
+    }
+    let is_wide = bytes.contains(&0);
+    let text =
+        if is_wide { text::decode(&bytes) } else { text::decode(String::from_utf8_lossy(&bytes).as_bytes()) };
+    text.map_err(|cause| anyhow!("cannot read {}: {cause}; expected {FORMATS}", path.display()))
+}
 
 /// Writes the trace at `path` into `out`.
 pub fn convert(path: &Path, out: &File) -> Result<()> {
-    let text = text::read(path, LARGEST_TEXT).with_context(|| format!("expected {FORMATS}"))?;
+    let text = read_text(path)?;
     let is_content = |(_, line): &(usize, &str)| !line.is_empty() && !line.starts_with('#');
     let Some((number, first)) = (1..).zip(text.lines().map(str::trim)).find(is_content) else {
         bail!("{} is empty; expected {FORMATS}", path.display())

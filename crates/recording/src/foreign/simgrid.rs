@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustc_hash::FxHashMap;
 use throng_base::Time;
-use throng_base::text::{self, excerpt};
+use throng_base::text::excerpt;
 
-use super::{Converted, LARGEST_TEXT, Line, SIZE_LIMIT, TAG_LIMIT, amount, whole};
+use super::{Converted, Line, SIZE_LIMIT, TAG_LIMIT, amount, read_text, whole};
 use crate::words::{ANY, Key, Kind, NOBODY, WORLD, Word, push_array};
 use crate::{Course, Origin};
 
@@ -367,8 +367,7 @@ fn rank_of(line: Line, text: &str) -> Result<u32> {
 
 /// `known` is the text of the only file.
 pub(super) fn read(files: &[PathBuf], known: Option<&str>) -> Result<Converted> {
-    let text_of =
-        |file| known.map_or_else(|| text::read(file, LARGEST_TEXT).map(Cow::Owned), |text| Ok(text.into()));
+    let text_of = |file| known.map_or_else(|| read_text(file).map(Cow::Owned), |text| Ok(text.into()));
     let (mut last, mut actions) = ((0, String::new()), 0u64);
     let mut has_undefined = false;
     for file in files {

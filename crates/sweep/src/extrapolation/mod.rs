@@ -93,10 +93,19 @@ impl Model {
                 parts.entry(name).or_insert_with(|| vec![0.0; runs.len()])[nth] += time;
             }
         }
+        // A run that doubts its own time more than the others do has little say.
+        let doubt = |run: &Report| {
+            let (least, greatest) = run.likely_range();
+            (greatest - least) / run.simulated_seconds
+        };
+        let mut doubts: Vec<f64> = runs.iter().map(|run| doubt(run)).collect();
+        doubts.sort_by(f64::total_cmp);
+        let discount =
+            |run: &Report| (doubt(run) / doubts[(doubts.len() - 1) / 2].max(FLOOR)).max(1.0).powi(2);
         let sample = |(run, &value): (&&Report, &f64)| Sample {
             ranks: run.ranks.into(),
             value,
-            scale: value + FLOOR * run.simulated_seconds,
+            scale: (value + FLOOR * run.simulated_seconds) * discount(run),
         };
         let fit = |values: &[f64]| Fit::of(&runs.iter().zip(values).map(sample).collect::<Vec<_>>());
         Model(parts.into_iter().map(|(name, values)| (name, fit(&values))).collect())
@@ -147,11 +156,14 @@ impl Extrapolation {
         }
         let [mean, path] = [by_mean_rank as Division, by_critical_path]
             .map(|divide| (Model::of(&runs, divide), Check::of(&runs, divide)));
-        let (model, check) = if 2.0 * path.1.error < mean.1.error { &path } else { &mean };
+        let [(model, check), (other, other_check)] =
+            if 2.0 * path.1.error < mean.1.error { [&path, &mean] } else { [&mean, &path] };
         let largest = runs[runs.len() - 1];
         let measuring = largest.likely_range();
         for &ranks in sizes.iter().filter(|ranks| **ranks > largest.ranks) {
             let (time, [least, greatest]) = (model.at(ranks), model.range_at(ranks));
+            let rival = if other_check.error <= 1.25 * check.error { other.at(ranks) } else { time };
+            let (least, greatest) = (least.min(rival), greatest.max(rival));
             // The check's error grows with the distance, in doublings.
             let reach = (f64::from(ranks) / f64::from(largest.ranks)).ln()
                 / (f64::from(check.ranks) / f64::from(check.from_ranks)).ln();
