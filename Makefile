@@ -49,7 +49,7 @@ install: $(if $(shell command -v $(CARGO)),all)
 	"$(BUILD)/throng" manual "$(ROOT)/share/man/man1"
 
 uninstall:
-	cd "$(ROOT)/include" && rm -f mpi.h mpif.h mpi.mod mpi_f08*.mod throng*.* libthrong_modules.a
+	cd "$(ROOT)/include" && rm -f mpi.h mpif.h mpi-ext.h mpif-ext.h mpi.mod mpi_ext.mod mpi_f08*.mod throng*.* libthrong_modules.a
 	cd "$(ROOT)" && rm -rf bin/throng $(addprefix bin/,$(WRAPPERS)) lib/libthrong.so lib/pkgconfig/throng.pc \
 		share/doc/throng share/man/man1/throng.1 share/man/man1/throng-*.1 \
 		share/bash-completion/completions/throng share/zsh/site-functions/_throng \

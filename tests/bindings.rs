@@ -152,7 +152,7 @@ fn check_lists_what_is_unsupported() {
         assert!(listing.contains("does not support 2:\n  MPI_Comm_spawn, in "), "{listing}");
     }
     let extension = check(&Program::build_for_mpich(program("extension.c"))).expect_status(1);
-    assert!(extension.stdout.contains("MPIX_Comm_revoke (not part of MPI)"), "{extension}");
+    assert!(extension.stdout.contains("MPIX_Delete_error_class (not part of MPI)"), "{extension}");
     check(&Program::at(program("sum.c"))).expect_status(2).expect_stderr(&["sum.c is not an executable"]);
     check(&Program::at("/bin/sh")).expect_status(2).expect_stderr(&["not an MPI program"]);
 }

@@ -13,6 +13,7 @@ const EXAMPLES: &str = "\
 Examples:
   throng machine                            list the presets
   throng machine cluster.toml               check a file, and print what was understood
+  throng machine platform.xml > my.toml     convert a SimGrid platform file
   throng machine dragonfly -n 1M > my.toml  start a file from a preset, sized for a million ranks";
 
 /// A machine that grows with the run is shown at this size.
@@ -22,7 +23,7 @@ const SAMPLE_RANKS: u32 = 1024;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// A machine file or a preset
+    /// A machine file, a SimGrid platform file or a preset
     #[arg(value_name = "FILE|NAME", conflicts_with = "machine")]
     name: Option<PathBuf>,
 
@@ -50,8 +51,13 @@ pub fn run(Arguments { name, np, json, route, mut options }: Arguments) -> Resul
     }
     options.machine = name.or(options.machine);
     let mut description = options.description()?;
-    let ranks =
-        np.unwrap_or(description.capacity().map_or(SAMPLE_RANKS, |most| most.min(i32::MAX as u64) as u32));
+    description.note_on_omissions().into_iter().for_each(|note| eprintln!("throng: {note}"));
+    // A file of places need not fill the machine.
+    let named =
+        description.placement_file().map(|_| route.iter().max().map_or(1, |last| last.saturating_add(1)));
+    let ranks = np
+        .or(named)
+        .unwrap_or(description.capacity().map_or(SAMPLE_RANKS, |most| most.min(i32::MAX as u64) as u32));
     // Building it finds what reading cannot: a model that does not load, a counter that the host lacks.
     let machine = Machine::described(&description, ranks)?;
     if np.is_some() {

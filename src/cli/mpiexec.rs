@@ -24,6 +24,7 @@ Runs the programs as virtual ranks of Throng.
   -genv NAME VALUE, -x NAME[=VALUE]
                                  a variable for all programs
   -wdir FOLDER                   where to run
+  -with-ft ulfm                  as --ulfm
   -l, -prepend-rank, -tag-output start each line with its rank
 
 Options about real hosts, binding and transports are accepted and have no effect. Every option of `throng run`
@@ -160,6 +161,7 @@ impl Parser {
                     "all programs must have one {flag}"
                 );
             }
+            "with-ft" => self.translated.extend((value()? != "no").then(|| "--ulfm".into())),
             "l" | "prepend-rank" | "tag-output" => self.translated.push("--output-prefix=rank".into()),
             _ if let Some(values) =
                 IGNORED.iter().position(|names| names.split_whitespace().any(|other| other == name)) =>

@@ -59,7 +59,7 @@ fn a_mistake_is_named_with_its_file_and_line() {
             3,
             "unknown key `latancy` in [network]; did you mean `latency`",
         ),
-        ("\n[storage]\nsize = 1", 2, "unknown key `storage`"),
+        ("\n[cooling]\nsize = 1", 2, "unknown key `cooling`"),
         ("[network]\n\nlatency = 5", 3, "needs a unit"),
         ("bandwidth = '100'", 1, "needs a unit"),
         ("[node]\nlatency = '-1us'", 2, "negative"),

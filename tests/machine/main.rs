@@ -8,6 +8,9 @@ mod invariant;
 mod marks;
 mod plugins;
 mod routes;
+mod sharing;
+mod simgrid;
+mod storage;
 
 use std::path::PathBuf;
 

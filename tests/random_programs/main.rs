@@ -2,6 +2,7 @@
 //!
 //! `RANDOM_PROGRAMS=N` tries N seeds instead of the usual few, and `RANDOM_PROGRAMS=A..B` those from A below B.
 
+mod failures;
 mod reference;
 mod script;
 
@@ -12,7 +13,7 @@ use script::{Cancels, Features, LARGE, generate};
 use tempfile::NamedTempFile;
 use throng_base::units::{parse_bandwidth, parse_time};
 use throng_machine::{Machine, MachineOptions};
-use throng_testkit::{Build, Program};
+use throng_testkit::{Build, Outcome, Program};
 
 const SOURCE: &str = "tests/programs/core/script.c";
 const NETWORKS: [(&str, &str); 4] = [("1us", "10Gbps"), ("0", "inf"), ("0", "10Gbps"), ("10us", "1Gbps")];
@@ -33,8 +34,19 @@ fn few_ranks(seed: u64) -> u32 {
     2 + (seed as u32 * 5 + 3) % 8
 }
 
+/// A machine, a script, and the lines that the reference prints for them.
+struct Case {
+    machine: NamedTempFile,
+    script: NamedTempFile,
+    expected: Vec<String>,
+}
+
+fn time_of(line: &str) -> Option<u64> {
+    line.rsplit_once("t=").map(|(_, time)| time.parse().unwrap())
+}
+
 /// The seed also chooses the network, and whether it has a rendezvous.
-fn agree_with_the_reference(seed: u64, ranks: u32, cancels: Cancels, spreads: &[(u32, &str)]) {
+fn case(seed: u64, ranks: u32, cancels: Cancels) -> Case {
     let ((latency, bandwidth), rendezvous) = (NETWORKS[seed as usize % 4], !seed.is_multiple_of(3));
     let network = Network {
         latency: parse_time(latency).unwrap(),
@@ -48,14 +60,18 @@ fn agree_with_the_reference(seed: u64, ranks: u32, cancels: Cancels, spreads: &[
     options.machine = Some(machine.path().into());
     let script = generate(seed, ranks as usize, 30, Features { timed: true, rendezvous, cancels });
     let expected = Reference::run(&script, &network, &Machine::new(&options, ranks).unwrap());
-    let (program, file) = (Program::build(SOURCE), saved(&script.text()));
+    Case { machine, script: saved(&script.text()), expected }
+}
+
+fn agree_with_the_reference(seed: u64, ranks: u32, cancels: Cancels, spreads: &[(u32, &str)]) {
+    let (program, Case { machine, script: file, expected }) =
+        (Program::build(SOURCE), case(seed, ranks, cancels));
     for &(instances, placement) in spreads {
         let run = program.run(ranks).instances(instances).option("placement", placement);
         let outcome = run.option("machine", machine.path().display()).arg(file.path()).succeed();
         let lines = outcome.sorted_lines();
-        let time = |line: &str| line.rsplit_once("t=").map(|(_, time)| time.parse::<u64>().unwrap());
         let differing = lines.iter().zip(&expected).filter(|(got, expected)| *got != expected);
-        let first = differing.min_by_key(|(got, expected)| time(got).min(time(expected)));
+        let first = differing.min_by_key(|(got, expected)| time_of(got).min(time_of(expected)));
         if let Some((got, _)) = first {
             let step = lines.iter().position(|line| line == got).unwrap();
             let history = |lines: &[&str]| lines[step.saturating_sub(24)..=step].join("\n");

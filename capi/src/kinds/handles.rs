@@ -91,7 +91,7 @@ handles! {
     WinId, 11, MPI_WIN_NULL;
     KeyvalId, 12, MPI_KEYVAL_INVALID,
         TagUb MPI_TAG_UB, Host MPI_HOST, Io MPI_IO, WtimeIsGlobal MPI_WTIME_IS_GLOBAL,
-        UniverseSize MPI_UNIVERSE_SIZE, LastUsedCode MPI_LASTUSEDCODE, Appnum MPI_APPNUM,
+        UniverseSize MPI_UNIVERSE_SIZE, LastUsedCode MPI_LASTUSEDCODE, Appnum MPI_APPNUM, FaultTolerance MPIX_FT,
         WinBase MPI_WIN_BASE, WinSize MPI_WIN_SIZE, WinDispUnit MPI_WIN_DISP_UNIT,
         WinCreateFlavor MPI_WIN_CREATE_FLAVOR, WinModel MPI_WIN_MODEL;
 }

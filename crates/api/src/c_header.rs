@@ -23,15 +23,15 @@ fn constants(abi: Abi) -> String {
     let mut text = String::new();
     for group in constant_groups().iter().filter(|group| group.in_c()) {
         for constant in group.declared(abi) {
-            let (name, value) = (constant.stem, constant.literal(abi).unwrap_or_default());
+            let (name, value) = (constant.name(), constant.literal(abi).unwrap_or_default());
             let c = group.kind.c(Width::Small);
             // Plain integers stay bare, so that `#if` can test them.
             text += &if !matches!(group.kind.name, "int" | "offset") {
-                format!("#define MPI_{name} (({}){value})\n", c.replace("const? ", "").replace('@', ""))
+                format!("#define {name} (({}){value})\n", c.replace("const? ", "").replace('@', ""))
             } else if value.starts_with('-') {
-                format!("#define MPI_{name} ({value})\n")
+                format!("#define {name} ({value})\n")
             } else {
-                format!("#define MPI_{name} {value}\n")
+                format!("#define {name} {value}\n")
             };
         }
         text += "\n";

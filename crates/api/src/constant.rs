@@ -91,9 +91,8 @@ impl ConstantGroup {
 
     /// The constants that this ABI's headers have.
     pub fn declared(&self, abi: Abi) -> impl Iterator<Item = &Constant> {
-        self.constants
-            .iter()
-            .filter(move |constant| constant.literal(abi).is_some() && !constant.is_extension())
+        let is_named = |constant: &&Constant| !(constant.is_extension() && self.kind.is_handle());
+        self.constants.iter().filter(is_named).filter(move |constant| constant.literal(abi).is_some())
     }
 
     pub fn fortran_value(&self, constant: &Constant, abi: Abi) -> Option<i32> {

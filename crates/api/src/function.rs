@@ -13,7 +13,7 @@ macro_rules! areas {
 
 const AREAS: &[(&str, &str)] = areas! {
     environment point_to_point requests collectives neighbours datatypes groups communicators topologies
-    attributes info errors sessions one_sided io languages throng dynamic tools
+    attributes info errors sessions one_sided io languages throng dynamic tools fault_tolerance
 };
 
 const MARKS: &[&str] = &[
@@ -27,6 +27,7 @@ const MARKS: &[&str] = &[
     "variadic",
     "handle-conversion",
     "unsupported",
+    "extension",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -174,7 +175,13 @@ impl Function {
 
     /// The name that both twins share.
     pub fn generic_name(&self) -> String {
-        let prefix = if self.is_standard() { "MPI_" } else { "" };
+        let prefix = if self.has("extension") {
+            "MPIX_"
+        } else if self.is_standard() {
+            "MPI_"
+        } else {
+            ""
+        };
         format!("{prefix}{}", self.stem.trim_end_matches("_c"))
     }
 

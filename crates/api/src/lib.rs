@@ -26,6 +26,11 @@ pub const FORTRAN_MODULES: &str = "throng_modules.f90";
 pub fn include_files(abi: Abi) -> Vec<(&'static str, String)> {
     vec![
         ("mpi.h", c_header::mpi_h(abi)),
+        ("mpi-ext.h", include_str!("../../../include/mpi-ext.h").to_owned()),
+        (
+            "mpif-ext.h",
+            "! Programs for Open MPI look here for its extensions. They are in mpif.h.\n".to_owned(),
+        ),
         ("throng.h", c_header::throng_h()),
         ("throng_model.h", include_str!("../../../include/throng_model.h").to_owned()),
         ("mpif.h", fortran::mpif_h(abi)),

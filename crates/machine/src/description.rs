@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use clap::ValueEnum;
 use serde::{Serialize, Serializer};
 
 use crate::collective::Collectives;
+use crate::hosts::Hosts;
+use crate::layout::{Layout, Placement};
 use crate::network::{Fabric, Protocol};
 use crate::processor::{Measuring, ProcessorSpec};
 use crate::topology::Shape;
-use crate::{Error, Memory, file, presets};
+use crate::{Error, Memory, Reliability, Storage, file, presets};
 
 /// The version of the machine file format.
 pub(crate) const FORMAT: u32 = 1;
@@ -27,12 +28,18 @@ pub(crate) fn parse_threads(text: &str) -> Result<u32, String> {
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Description {
-    format: u32,
+    pub(crate) format: u32,
     #[serde(skip_serializing_if = "String::is_empty")]
     pub name: String,
     /// Where the figures come from.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub source: String,
+    /// What a platform file has and this cannot express.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) omitted: Vec<String>,
+    /// The nodes' names, in order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) hosts: Option<Hosts>,
     /// Without it, as many as the topology has, or else as many as the run needs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) nodes: Option<u32>,
@@ -51,6 +58,11 @@ pub struct Description {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) memory: Option<Memory>,
     pub(crate) collectives: Collectives,
+    /// Without it, files take the time that they do on the host.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) storage: Option<Storage>,
+    #[serde(skip_serializing_if = "Reliability::is_default")]
+    pub(crate) failures: Reliability,
     /// The file and line that limit the number of nodes.
     #[serde(skip)]
     pub(crate) capacity_line: Option<String>,
@@ -62,7 +74,10 @@ impl Default for Description {
             format: FORMAT,
             name: String::new(),
             source: String::new(),
+            omitted: Vec::new(),
+            hosts: None,
             nodes: None,
+            storage: None,
             ranks_per_node: 1,
             threads_per_rank: None,
             placement: Placement::Block,
@@ -72,6 +87,7 @@ impl Default for Description {
             processor: ProcessorSpec::default(),
             memory: None,
             collectives: Collectives::default(),
+            failures: Reliability::default(),
             capacity_line: None,
         }
     }
@@ -101,17 +117,22 @@ impl Description {
 
     /// The same machine with every size settled, if it holds that many ranks.
     pub fn fitted(&self, ranks: u32) -> Result<Description, Error> {
-        let needed = ranks.div_ceil(self.ranks_per_node).max(1);
-        let nodes = self.nodes().unwrap_or(needed);
-        if needed > nodes {
-            let place = self.capacity_line.as_ref().map(|line| format!("{line}: ")).unwrap_or_default();
-            let (each, most) = (self.ranks_per_node, self.capacity().unwrap_or(0));
-            return Err(Error(format!(
-                "{place}{ranks} ranks are more than the machine has: {nodes} nodes with {each} ranks per node \
-                 hold {most}"
-            )));
-        }
-        Ok(Description { nodes: Some(nodes), topology: self.topology.fitted(nodes), ..self.clone() })
+        Layout::of(self, ranks).map(|(fitted, _)| fitted)
+    }
+
+    pub(crate) fn with_nodes(&self, nodes: u32) -> Description {
+        Description { nodes: Some(nodes), topology: self.topology.fitted(nodes), ..self.clone() }
+    }
+
+    /// The file that says where ranks are, if one does.
+    pub fn placement_file(&self) -> Option<&Path> {
+        if let Placement::File(path) = &self.placement { Some(path) } else { None }
+    }
+
+    /// Tells the user what the file that this was converted from has, and it has not.
+    pub fn note_on_omissions(&self) -> Option<String> {
+        (!self.omitted.is_empty())
+            .then(|| format!("note: the machine leaves out {}", self.omitted.join("; ")))
     }
 
     pub fn measuring(&self) -> Measuring {
@@ -125,57 +146,6 @@ impl Description {
 
     pub fn to_json(&self) -> String {
         serde_json::to_string_pretty(self).expect("a description has only strings for keys") + "\n"
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Placement {
-    Block,
-    #[value(alias = "round-robin")]
-    Cyclic,
-}
-
-/// Which node each rank is on.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Layout {
-    Block { ranks_per_node: u32 },
-    Cyclic { nodes: u32 },
-}
-
-impl Layout {
-    pub fn of(fitted: &Description) -> Layout {
-        match fitted.placement {
-            Placement::Block => Layout::Block { ranks_per_node: fitted.ranks_per_node },
-            Placement::Cyclic => Layout::Cyclic { nodes: fitted.nodes().unwrap_or(1) },
-        }
-    }
-
-    /// How many of a run's `ranks` are on the node of `rank`.
-    pub fn ranks_with(self, rank: u32, ranks: u32) -> u32 {
-        match self {
-            Layout::Block { ranks_per_node } => {
-                ranks_per_node.min(ranks - rank / ranks_per_node * ranks_per_node)
-            }
-            Layout::Cyclic { nodes } => (ranks - rank % nodes).div_ceil(nodes),
-        }
-    }
-
-    #[inline]
-    pub fn node_of(self, rank: u32) -> u32 {
-        match self {
-            Layout::Block { ranks_per_node: 1 } => rank,
-            Layout::Block { ranks_per_node } => rank / ranks_per_node,
-            Layout::Cyclic { nodes } => rank % nodes,
-        }
-    }
-
-    /// A rank's position among those of its node, and how many of the run's `ranks` are there.
-    pub fn place_on_node(self, rank: u32, ranks: u32) -> (u32, u32) {
-        match self {
-            Layout::Block { ranks_per_node: each } => (rank % each, each.min(ranks - rank / each * each)),
-            Layout::Cyclic { nodes } => (rank / nodes, (ranks - rank % nodes).div_ceil(nodes)),
-        }
     }
 }
 
@@ -214,6 +184,11 @@ pub(crate) mod written {
         exact_time(*time).serialize(out)
     }
 
+    /// TOML's integers end at 2^63.
+    pub fn count<S: Serializer>(count: &u64, out: S) -> Result<S::Ok, S::Error> {
+        if i64::try_from(*count).is_ok() { count.serialize(out) } else { out.collect_str(count) }
+    }
+
     pub fn rate<S: Serializer>(rate: &Bandwidth, out: S) -> Result<S::Ok, S::Error> {
         out.collect_str(rate)
     }
@@ -232,6 +207,10 @@ pub(crate) mod written {
 
     pub fn is_zero(time: &Time) -> bool {
         *time == Time::ZERO
+    }
+
+    pub fn is_one(count: &u32) -> bool {
+        *count == 1
     }
 
     pub fn is_free(rate: &Bandwidth) -> bool {

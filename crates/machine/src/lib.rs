@@ -5,7 +5,10 @@
 pub mod calibration;
 mod collective;
 mod description;
+mod failures;
 mod file;
+mod hosts;
+mod layout;
 mod machine;
 mod memory;
 mod names;
@@ -14,17 +17,20 @@ mod options;
 pub mod plugin;
 mod presets;
 mod processor;
+mod storage;
 mod topology;
 
 pub use collective::{Algorithm, CollectiveCost, CollectiveKind, CollectiveShape, Schedule, Step, Transfer};
 pub use description::Description;
+pub use failures::{FailureOptions, FailurePlan, PlannedFailure, Reliability, Victims};
 pub use machine::Machine;
 pub use memory::Memory;
 pub use network::{MessageCost, NetworkModel, Rendezvous};
-pub use options::MachineOptions;
+pub use options::{MachineOptions, StorageOptions};
 pub use plugin::ModelSetup;
 pub use presets::presets;
 pub use processor::{Clock, Measuring, ProcessorModel};
+pub use storage::{FileSystem, Storage};
 
 /// Why a machine could not be built. It is always the user's to fix.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -3,13 +3,15 @@
 use throng_base::Time;
 
 use crate::collective::{Hop, Mode, Paths};
-use crate::description::{Layout, parse_threads};
-use crate::network::{Checked, Cluster, Flat};
+use crate::description::parse_threads;
+use crate::layout::Layout;
+use crate::network::{Checked, Cluster, Flat, Routing};
 use crate::processor::Measuring;
-use crate::topology::Topology;
+use crate::topology::{Shape, Topology};
 use crate::{
-    Algorithm, CollectiveCost, CollectiveShape, Description, Error, MachineOptions, Memory, MessageCost,
-    NetworkModel, ProcessorModel, Rendezvous, Schedule, plugin,
+    Algorithm, CollectiveCost, CollectiveShape, Description, Error, FailurePlan, MachineOptions, Memory,
+    MessageCost, NetworkModel, PlannedFailure, ProcessorModel, Reliability, Rendezvous, Schedule, Storage,
+    plugin,
 };
 
 /// An enum, so that the default machine needs no virtual call.
@@ -35,12 +37,19 @@ impl Machine {
     }
 
     pub fn described(description: &Description, ranks: u32) -> Result<Machine, Error> {
-        let description = Box::new(description.fitted(ranks)?);
-        let layout = Layout::of(&description);
+        let (description, layout) = Layout::of(description, ranks)?;
+        let description = Box::new(description);
+        let has_choices = matches!(
+            description.topology,
+            Shape::FatTree { .. } | Shape::Dragonfly { .. } | Shape::Cascade { .. }
+        );
+        if description.network.routing == Routing::Adaptive && !has_choices {
+            return Err(Error("adaptive routing needs a fat tree or a dragonfly".into()));
+        }
         let network = match &description.network.model {
             Some(model) => Network::User(Box::new(plugin::load_network(model, ranks)?)),
             None => {
-                let cluster = Cluster::new(&description);
+                let cluster = Cluster::new(&description, layout);
                 cluster.as_flat().map_or_else(|| Network::Cluster(Box::new(cluster)), Network::Flat)
             }
         };
@@ -137,7 +146,7 @@ impl Machine {
 
     /// A rank's position among those of its node, and how many of the run's `ranks` are there.
     pub fn place_on_node(&self, rank: u32, ranks: u32) -> (u32, u32) {
-        self.layout.place_on_node(rank, ranks)
+        (self.layout.position_of(rank), self.layout.ranks_with(rank, ranks))
     }
 
     /// The cores that a rank has. A job that asks OpenMP for threads is taken to have a core for each.
@@ -169,6 +178,24 @@ impl Machine {
     pub fn memory_share(&self, rank: u32, ranks: u32) -> f64 {
         let bandwidth = self.memory().map_or(f64::INFINITY, |memory| memory.bandwidth.bytes_per_second());
         bandwidth / f64::from(self.layout.ranks_with(rank, ranks))
+    }
+
+    #[inline]
+    pub fn storage(&self) -> Option<Storage> {
+        self.description.storage
+    }
+
+    pub fn note_on_omissions(&self) -> Option<String> {
+        self.description.note_on_omissions()
+    }
+
+    pub fn reliability(&self) -> Reliability {
+        self.description.failures
+    }
+
+    /// The `given` failures of a run of so many `ranks`, and the random ones.
+    pub fn failure_plan(&self, given: &[PlannedFailure], ranks: u32) -> Result<FailurePlan, Error> {
+        FailurePlan::new(given, self.reliability(), self.layout, ranks)
     }
 
     pub fn measuring(&self) -> Measuring {

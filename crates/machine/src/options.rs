@@ -7,8 +7,10 @@ use throng_base::units::{self, Bandwidth};
 
 use crate::collective::{Mode, Rules};
 use crate::description::{Plugin, parse_threads};
+use crate::failures::MeanTime;
+use crate::layout::Placement;
 use crate::names::parse_name;
-use crate::network::Contention;
+use crate::network::{Contention, Routing};
 use crate::processor::{Clock, Noise};
 use crate::topology::Shape;
 use crate::{Description, Error, Memory};
@@ -29,7 +31,7 @@ pub struct MachineOptions {
     #[arg(long, value_name = "FACTOR", value_parser = units::parse_factor, allow_hyphen_values = true)]
     pub cpu_scale: Option<f64>,
 
-    /// A TOML or JSON machine file, or a preset that `throng machine` lists [default: one switch]
+    /// A TOML or JSON machine file, a SimGrid platform file, or a preset that `throng machine` lists [default: one switch]
     #[arg(long, value_name = "FILE|NAME")]
     pub machine: Option<PathBuf>,
 
@@ -40,6 +42,19 @@ pub struct MachineOptions {
     /// Ranks on each node [default: 1]
     #[arg(long, value_name = "N", value_parser = units::parse_positive)]
     ranks_per_node: Option<u32>,
+
+    /// Which nodes ranks are on: block, cyclic, random[:SEED], shuffled[:SEED], or a file of ranks and nodes or of hosts
+    /// [default: block]
+    #[arg(long, value_name = "HOW|FILE")]
+    node_placement: Option<Placement>,
+
+    /// Network interfaces on each node, which its ranks take in turn [default: 1]
+    #[arg(long, value_name = "N", value_parser = units::parse_positive)]
+    interfaces: Option<u32>,
+
+    /// How a fat tree or a dragonfly routes under contention on links: static or adaptive [default: static]
+    #[arg(long, value_name = "HOW", value_parser = parse_name::<Routing>)]
+    routing: Option<Routing>,
 
     /// Cores that each rank has, which OpenMP uses by default [default: OMP_NUM_THREADS, or 1]
     #[arg(long, value_name = "N", value_parser = parse_threads)]
@@ -73,6 +88,18 @@ pub struct MachineOptions {
     #[arg(long, value_name = "TIME/PERIOD")]
     noise: Option<Noise>,
 
+    /// The bandwidth of the whole file system, which ranks share, such as 1TB/s [default: not modelled]
+    #[arg(long, value_name = "RATE", value_parser = units::parse_bandwidth, allow_hyphen_values = true)]
+    storage_bandwidth: Option<Bandwidth>,
+
+    /// A node's mean time between failures, such as 30d or 5y [default: no random failures]
+    #[arg(long, value_name = "TIME")]
+    mtbf: Option<MeanTime>,
+
+    /// The seed of those failures [default: 0]
+    #[arg(long, value_name = "N", value_parser = units::parse_count)]
+    failure_seed: Option<u64>,
+
     /// A shared object with your own network model, and text for it after a colon
     #[arg(long, value_name = "FILE[:TEXT]")]
     network_model: Option<Plugin>,
@@ -80,6 +107,15 @@ pub struct MachineOptions {
     /// A shared object with your own processor model, and text for it after a colon
     #[arg(long, value_name = "FILE[:TEXT]")]
     processor_model: Option<Plugin>,
+}
+
+/// What becomes of the files of a run.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Storage", about = None, long_about = None)]
+pub struct StorageOptions {
+    /// Keep no data that ranks write to files: these get their sizes, and read as zeros
+    #[arg(long)]
+    pub discard_writes: bool,
 }
 
 fn replace<T>(slot: &mut T, given: Option<T>) {
@@ -101,6 +137,7 @@ impl MachineOptions {
             machine.topology = shape;
         }
         replace(&mut machine.ranks_per_node, given.ranks_per_node);
+        replace(&mut machine.placement, given.node_placement);
         replace(&mut machine.threads_per_rank, given.threads_per_rank.map(Some));
 
         let network = &mut machine.network;
@@ -109,6 +146,15 @@ impl MachineOptions {
             replace(&mut segment.bandwidth, given.bandwidth);
         }
         replace(&mut network.contention, given.contention);
+        replace(&mut network.interfaces, given.interfaces);
+        replace(&mut network.routing, given.routing);
+        if network.routing == Routing::Adaptive && network.contention != Contention::Links {
+            // An option may turn off a file's contention, and its routing with that.
+            if given.routing.is_some() || given.contention.is_none() {
+                return Err(Error("adaptive routing changes nothing unless `contention` is `links`".into()));
+            }
+            network.routing = Routing::Static;
+        }
         replace(&mut network.model, given.network_model.map(Some));
 
         let processor = &mut machine.processor;
@@ -122,6 +168,11 @@ impl MachineOptions {
             machine.memory =
                 Some(Memory { bandwidth, cache: machine.memory.and_then(|memory| memory.cache) });
         }
+        if let Some(bandwidth) = given.storage_bandwidth {
+            machine.storage.get_or_insert_default().bandwidth = bandwidth;
+        }
+        replace(&mut machine.failures.mtbf, given.mtbf.map(Some));
+        replace(&mut machine.failures.seed, given.failure_seed);
         replace(&mut machine.collectives.mode, given.collectives);
         machine.collectives.rules.override_with(given.algorithm.unwrap_or_default());
         Ok(machine)

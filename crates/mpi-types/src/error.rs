@@ -23,12 +23,13 @@ error_classes! {
     InStatus Pending Access Amode BadFile Conversion DupDatarep FileExists FileInUse File Io NoSpace NoSuchFile
     ReadOnly UnsupportedDatarep Info InfoKey InfoValue InfoNokey Name NoMem NotSame Port Quota Service Spawn
     UnsupportedOperation Win Base Locktype Keyval RmaConflict RmaSync Size Disp Assert RmaRange RmaAttach
-    RmaShared RmaFlavor Session ProcAborted ValueTooLarge Errhandler Abi
+    RmaShared RmaFlavor Session ProcAborted ValueTooLarge Errhandler Abi ProcFailed ProcFailedPending Revoked
 }
 
 impl fmt::Display for ErrorClass {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str("MPI_ERR")?;
+        let is_extension = matches!(self, Self::ProcFailed | Self::ProcFailedPending | Self::Revoked);
+        out.write_str(if is_extension { "MPIX_ERR" } else { "MPI_ERR" })?;
         for letter in format!("{self:?}").chars() {
             let gap = if letter.is_uppercase() { "_" } else { "" };
             write!(out, "{gap}{}", letter.to_ascii_uppercase())?;

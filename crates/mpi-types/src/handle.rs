@@ -37,7 +37,7 @@ handles! {
     SessionId {}
     /// An attribute key. `Null` is `MPI_KEYVAL_INVALID`.
     KeyvalId {
-        TagUb, Host, Io, WtimeIsGlobal, UniverseSize, LastUsedCode, Appnum,
+        TagUb, Host, Io, WtimeIsGlobal, UniverseSize, LastUsedCode, Appnum, FaultTolerance,
         WinBase, WinSize, WinDispUnit, WinCreateFlavor, WinModel
     }
 }

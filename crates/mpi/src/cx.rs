@@ -80,6 +80,10 @@ impl Cx {
 
     #[cold]
     pub fn abort(&mut self, status: i32, cause: impl Display) -> ! {
+        let call = self.thread().call_name();
+        if self.abort_after_failure(status, &format_args!("{call}: {cause}")) {
+            self.halt();
+        }
         let rank = self.world_rank();
         let mut text = format!("rank {rank}: {}: {cause}", self.thread().call_name());
         if let Some(backtrace) = throng_process::backtrace(self.current.0) {

@@ -12,6 +12,7 @@ use crate::file::Files;
 use crate::objects::Objects;
 use crate::p2p::P2p;
 use crate::rma::Rma;
+use crate::runtime::failures::Agenda;
 use crate::runtime::marks::{Samples, SharedBlocks};
 use crate::runtime::polling::Pollers;
 use crate::runtime::recording::Transcript;
@@ -26,6 +27,7 @@ pub struct Sim {
     pub(crate) rma: Rma,
     pub(crate) files: Files,
     pub(crate) pollers: Pollers,
+    pub(crate) agenda: Agenda,
     pub(crate) shared_blocks: SharedBlocks,
     pub(crate) samples: Samples,
     pub(crate) meter: Meter,
@@ -38,6 +40,7 @@ impl Sim {
         machine: Machine,
         meter: Meter,
         recorder: Recorder,
+        agenda: Agenda,
         exchange: Exchange,
     ) -> Sim {
         Sim {
@@ -51,6 +54,7 @@ impl Sim {
             samples: Samples::default(),
             meter,
             transcript: None,
+            agenda,
         }
     }
 

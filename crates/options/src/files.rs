@@ -24,7 +24,12 @@ impl RunOptions {
 
     pub fn files(&self, others: Uses) -> Uses {
         let ReportOptions { report, trace, record, .. } = &self.report;
+        let machine = self.machine.description().ok();
         others
+            .reads(
+                "the placement",
+                machine.as_ref().and_then(|it| it.placement_file()).filter(|it| it.exists()),
+            )
             .reads("`machine`", self.machine.machine.iter().filter(|it| it.exists()))
             .writes("`report`", report)
             .writes("`trace`", trace)

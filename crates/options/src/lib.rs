@@ -32,6 +32,12 @@ pub struct RunOptions {
     pub machine: throng_machine::MachineOptions,
 
     #[command(flatten)]
+    pub failures: throng_machine::FailureOptions,
+
+    #[command(flatten)]
+    pub storage: throng_machine::StorageOptions,
+
+    #[command(flatten)]
     pub meter: MeterOptions,
 
     #[command(flatten)]

@@ -85,14 +85,23 @@ fn figures(report: &Report, statistics: &Statistics) -> Result<Markup> {
 
 /// A bar for each part's mean, with a paler one behind it for its greatest.
 fn breakdown(statistics: &Statistics) -> Result<Markup> {
-    let spreads = statistics.breakdown().map(|part| part.1);
-    let patches = spreads.iter().zip(PARTS).zip([0.0, 1.0, 2.0]).flat_map(|((spread, (_, colour)), slot)| {
-        let bar = |length, colour| Patch { x: 0.0..length, y: slot + 0.15..slot + 0.85, colour };
-        [bar(spread.greatest, blend(RGBColor(255, 255, 255), colour, 0.3)), bar(spread.mean, colour)]
-    });
+    const STORAGE: (&str, RGBColor) = ("storage", RGBColor(0x00, 0x9e, 0x73));
+    let spreads: Vec<_> =
+        statistics.breakdown().into_iter().chain(statistics.storage()).map(|part| part.1).collect();
+    let patches = spreads.iter().zip(PARTS.into_iter().chain([STORAGE])).zip([0.0, 1.0, 2.0, 3.0]).flat_map(
+        |((spread, (_, colour)), slot)| {
+            let bar = |length, colour| Patch { x: 0.0..length, y: slot + 0.15..slot + 0.85, colour };
+            [bar(spread.greatest, blend(RGBColor(255, 255, 255), colour, 0.3)), bar(spread.mean, colour)]
+        },
+    );
     let x = Axis::linear("", spreads.iter().map(|spread| spread.greatest).fold(0.0, f64::max), axis::seconds)
         .sparser();
-    let y = Axis::slots("", ["comp.", "comm.", "wait"].map(String::from).into(), 3).reversed();
+    let y = Axis::slots(
+        "",
+        ["comp.", "comm.", "wait", STORAGE.0].into_iter().take(spreads.len()).map(String::from).collect(),
+        spreads.len(),
+    )
+    .reversed();
     Frame { size: (384, 150), x, y }.patches(patches)
 }
 

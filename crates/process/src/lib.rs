@@ -48,7 +48,7 @@ pub use memory::Memory;
 pub use numbering::Numbering;
 pub use options::{Prefix, ProcessOptions};
 pub use output::relay::{print_relayed, start_relay, take_relayed};
-pub use output::{exit_instance, flush_all};
+pub use output::{exit_instance, flush_all, lose_buffers};
 pub use payload::Payload;
 pub use peek::peek;
 pub use program::{Config, Hooks, Main, PlaceOnNode, Program, start};

@@ -121,6 +121,7 @@ pub extern "C" fn exit(status: c_int) -> ! {
     // SAFETY: the program's own destructors, in the dynamic linker's order.
     DESTRUCTORS.get().iter().for_each(|destructor| unsafe { destructor() });
     fortran::rank_exits();
+    crate::interpose::storage::rank_exits();
     if !running::on_rank_thread() {
         // The child of a `fork` has left `main`. The instance's own exit handlers are not for it.
         // SAFETY: null stands for every stream.

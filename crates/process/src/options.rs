@@ -38,6 +38,10 @@ pub struct ProcessOptions {
     #[arg(long, value_name = "FOLDER")]
     pub output_dir: Option<PathBuf>,
 
+    /// The folder has the output of an earlier attempt at the same job.
+    #[arg(skip)]
+    pub appends_output: bool,
+
     /// Stop in the debugger when this rank starts, or wait there for one to attach
     #[arg(long, value_name = "RANK", value_parser = units::parse_rank)]
     pub debug_rank: Option<u32>,

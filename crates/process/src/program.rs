@@ -50,6 +50,8 @@ pub struct Hooks {
     /// Waits until this time, or until a thread's wait in an MPI call is over if that is no later; says whose, and when.
     pub wait_for_calls: fn(Time) -> Option<(ThreadId, Time)>,
     pub place_on_node: fn() -> PlaceOnNode,
+    /// The rank sends itself `SIGKILL`. This returns unless that counts as a failure of the target's.
+    pub killed: fn(),
 }
 
 impl Hooks {
@@ -62,6 +64,7 @@ impl Hooks {
         ends: || (),
         between_spans: |_, between| between(),
         wait_for_calls: |_| None,
+        killed: || (),
         place_on_node: || PlaceOnNode { node: 0, local_rank: 0, local_ranks: 1 },
     };
 }

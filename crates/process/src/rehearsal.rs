@@ -128,14 +128,12 @@ extern "C" fn pass_on(signal: c_int) {
     unsafe { libc::syscall(libc::SYS_kill, CHILD.load(Relaxed), signal) };
 }
 
-/// Returns twice: in the copy at once, and in the instance when the copy has ended.
-pub fn rehearse(input: &mut Input) -> io::Result<Side> {
-    let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+/// Returns twice: in a copy at once, with `None`, and in the instance when the copy has ended, with its status.
+pub fn attempt(input: &mut Input) -> io::Result<Option<i32>> {
     let feeder = input.rewind()?;
     let child = fork()?;
     if child == 0 {
-        replace(libc::STDOUT_FILENO, &output)?;
-        return replace(libc::STDERR_FILENO, &errors).map(|()| Side::Rehearsing);
+        return Ok(None);
     }
     replace(libc::STDIN_FILENO, &input.source)?;
     CHILD.store(child, Relaxed);
@@ -149,6 +147,16 @@ pub fn rehearse(input: &mut Input) -> io::Result<Side> {
         status?
     };
     feeder.map(wait_for).transpose()?;
+    Ok(Some(status))
+}
+
+/// As [`attempt`], with the copy's output kept.
+pub fn rehearse(input: &mut Input) -> io::Result<Side> {
+    let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    let Some(status) = attempt(input)? else {
+        replace(libc::STDOUT_FILENO, &output)?;
+        return replace(libc::STDERR_FILENO, &errors).map(|()| Side::Rehearsing);
+    };
     output.rewind()?;
     errors.rewind()?;
     Ok(Side::Waited(Rehearsed { status, output, errors }))

@@ -33,6 +33,8 @@ pub struct Report {
     /// The recording that the ranks followed, if the program itself did not run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replay_of: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failures: Option<crate::failures::Failures>,
 }
 
 /// Why a run ended.
@@ -67,6 +69,9 @@ pub struct Statistics {
     pub computation_seconds: Spread,
     pub communication_seconds: Spread,
     pub waiting_seconds: Spread,
+    /// Only for a machine with `[storage]`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub storage_seconds: Option<Spread>,
     #[serde(default)]
     pub efficiency: Option<Efficiency>,
     pub critical_path: CriticalPath,
@@ -79,6 +84,11 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    /// A fourth part, if the machine has it.
+    pub fn storage(&self) -> Option<(&'static str, &Spread)> {
+        self.storage_seconds.as_ref().map(|spread| ("storage", spread))
+    }
+
     /// The three parts of a rank's time, with their names.
     pub fn breakdown(&self) -> [(&'static str, &Spread); 3] {
         [

@@ -7,6 +7,7 @@ mod caveats;
 mod collect;
 pub mod compare;
 pub mod document;
+pub mod failures;
 pub mod machine;
 mod options;
 mod otf2;

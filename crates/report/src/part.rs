@@ -11,7 +11,7 @@ use crate::collect::path::{Last, Path};
 use crate::collect::spread::Spread;
 use crate::collect::timeline::Timeline;
 use crate::collect::traffic::{Matrix, Sizes};
-use crate::document::{Efficiency, FORMAT, Report, Statistics};
+use crate::document::{FORMAT, Report, Statistics};
 use crate::trust::Trust;
 use crate::{Caveats, Ending, Error, ReportOptions, pulse, summary};
 
@@ -27,6 +27,9 @@ pub struct Facts {
     pub machine: serde_json::Value,
     pub ending: Ending,
     pub exit_status: i32,
+    pub failures: Option<crate::failures::Failures>,
+    /// What the attempts before a restart took to simulate.
+    pub earlier_wall: Duration,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -38,6 +41,7 @@ pub struct Part {
     pub computation: Spread,
     pub communication: Spread,
     pub waiting: Spread,
+    pub storage: Spread,
     pub heap: Option<Spread>,
     pub account: throng_meter::Account,
     pub sites: Located,
@@ -61,6 +65,7 @@ impl Part {
         self.computation.merge(other.computation);
         self.communication.merge(other.communication);
         self.waiting.merge(other.waiting);
+        self.storage.merge(other.storage);
         self.account.merge(other.account);
         self.sites.merge(other.sites);
         self.sizes.merge(&other.sizes);
@@ -74,15 +79,16 @@ impl Part {
         [&self.computation, &self.communication, &self.waiting].into_iter().flat_map(Spread::worst_ranks)
     }
 
-    fn statistics(self, path: &Path) -> Statistics {
+    fn statistics(self, path: &Path, has_storage: bool) -> Statistics {
         let lines = self.sites.by_line(path);
         let (sites, sites_omitted) = lines.costliest();
         let computation_seconds = self.computation.describe(PICOS_PER_SECOND);
         let mut statistics = Statistics {
-            efficiency: Efficiency::of(&computation_seconds, self.last.end.seconds()),
+            efficiency: None,
             computation_seconds,
             communication_seconds: self.communication.describe(PICOS_PER_SECOND),
             waiting_seconds: self.waiting.describe(PICOS_PER_SECOND),
+            storage_seconds: has_storage.then(|| self.storage.describe(PICOS_PER_SECOND)),
             critical_path: lines.critical_path(&self.last),
             calls: self.sites.calls(),
             sites,
@@ -102,7 +108,7 @@ impl Part {
         let mut command = facts.command.iter().map(|word| word.to_string_lossy().into_owned());
         let traffic = self.sizes.total();
         let account = self.account;
-        let report = Report {
+        let mut report = Report {
             format: FORMAT,
             program: command.next().unwrap_or_default(),
             arguments: command.collect(),
@@ -112,17 +118,21 @@ impl Part {
             ending: facts.ending,
             exit_status: facts.exit_status,
             simulated_seconds: self.last.end.seconds(),
-            wall_seconds: self.wall.as_secs_f64(),
+            wall_seconds: (self.wall + facts.earlier_wall).as_secs_f64(),
             messages: traffic.messages,
             bytes: traffic.bytes,
             native_messages: self.native_messages,
             peak_memory_bytes: self.peak_memory_bytes,
             machine: facts.machine.clone(),
             heap_bytes: self.heap.as_ref().map(|heap| heap.describe(1.0)),
-            statistics: with_statistics.then(|| self.statistics(path)),
+            statistics: with_statistics
+                .then(|| self.statistics(path, facts.machine.get("storage").is_some())),
             trust: None,
             replay_of: None,
+            failures: facts.failures.clone(),
         };
+        let efficiency = report.efficiency();
+        report.statistics.iter_mut().for_each(|statistics| statistics.efficiency = efficiency);
         Report { trust: Some(Trust::of(&report, &account)), ..report }
     }
 }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use bytemuck::{Pod, Zeroable};
+use rustc_hash::FxHashMap;
 use throng_base::Time;
 use throng_transport::Exchange;
 
@@ -32,6 +33,12 @@ pub struct Tally {
 const IN_CALL: u64 = 1 << 63;
 
 impl Tally {
+    /// The rank, whose clock says `clock`, dies at `end`: in what it was computing, or while it waits.
+    pub fn end_at(&mut self, clock: Time, end: Time) {
+        self.waiting = (self.waiting + (end - clock)).min(end);
+        self.computation = self.computation.min(end - self.waiting);
+    }
+
     /// While one thread of the rank waits in a call, its others make theirs.
     pub fn set_call_aside(&mut self) -> Option<u64> {
         (self.open >= IN_CALL).then(|| std::mem::take(&mut self.open))
@@ -76,6 +83,10 @@ pub struct Recorder {
     sites: Sites,
     archive: Archive,
     part: Part,
+    /// The time that each rank has spent on the machine's storage, until it finishes.
+    storage: FxHashMap<u32, Time>,
+    /// When this attempt at the job began.
+    start: Time,
     pub pulse: Pulse,
     pub caveats: Caveats,
     published: Option<Report>,
@@ -102,6 +113,8 @@ impl Recorder {
             sites: Sites::new(),
             archive: Archive::new(ranks, instance, instances),
             part: Part::default(),
+            storage: FxHashMap::default(),
+            start: Time::ZERO,
             pulse: Pulse::new(options, ranks, instance, instances),
             caveats: Caveats::default(),
             published: None,
@@ -280,6 +293,23 @@ impl Recorder {
         }
     }
 
+    /// The rank is about to wait so long for the machine's storage.
+    pub fn stored(&mut self, rank: u32, span: Time) {
+        if self.enabled {
+            *self.storage.entry(rank).or_default() += span;
+        }
+    }
+
+    /// A rank begins at `start`, because earlier attempts at the job have taken until then.
+    pub fn restarted(&mut self, trail: &mut Trail, start: Time) {
+        if self.enabled {
+            self.start = start;
+            let site = self.sites.find(Origin::EARLIER_ATTEMPTS).1;
+            site.calls = 1;
+            trail.extend(site.mark(Activity::Communication), start, &mut self.archive);
+        }
+    }
+
     /// The rank has exited, or the run is ending early. Once for each rank.
     pub fn finished(&mut self, Subject { rank, clock: end, tally, trail }: Subject) {
         let mut stands_out = false;
@@ -295,7 +325,14 @@ impl Recorder {
         }
         if self.enabled {
             stands_out |= part.computation.add(rank, tally.computation.picos());
-            stands_out |= part.communication.add(rank, (end - tally.computation - tally.waiting).picos());
+            let stored = if self.storage.is_empty() {
+                Time::ZERO
+            } else {
+                self.storage.remove(&rank).unwrap_or_default()
+            };
+            let rest = end - self.start - tally.computation - tally.waiting - stored;
+            part.storage.add(rank, stored.picos());
+            stands_out |= part.communication.add(rank, rest.picos());
             stands_out |= part.waiting.add(rank, tally.waiting.picos());
         }
         if stands_out && self.pictures.is_some() {

@@ -36,7 +36,15 @@ pub fn text(report: &Report, detail: Detail) -> String {
     tables.extend(report.heap_bytes.as_ref().map(heap));
     let gap = if detail == Detail::Full { "\n" } else { "" };
     let tables = tables.iter().filter(|table| !table.rows.is_empty()).map(|table| format!("{gap}{table}"));
-    format!("throng: {}\n{}{}", headline(report), verdict::of_run(report), tables.collect::<String>())
+    let failures =
+        report.failures.iter().map(|it| format!("throng: {}\n", it.summary(report.simulated_seconds)));
+    format!(
+        "throng: {}\n{}{}{}",
+        headline(report),
+        failures.collect::<String>(),
+        verdict::of_run(report),
+        tables.collect::<String>()
+    )
 }
 
 /// For a run that has just ended on a host with so many `cores`.
@@ -93,9 +101,13 @@ impl fmt::Display for Place {
 }
 
 impl Place {
-    /// The end of a rank is the one place that is not in a module.
+    /// The end of a rank, and what came before a restart, are the places that are in no module.
     pub fn call_at(&self) -> String {
-        if self.module.is_empty() { "the end".to_owned() } else { format!("{} at {self}", self.call) }
+        match self.module.as_str() {
+            "" if self.call == crate::Origin::EARLIER_ATTEMPTS.name => self.call.clone(),
+            "" => "the end".to_owned(),
+            _ => format!("{} at {self}", self.call),
+        }
     }
 }
 
@@ -133,7 +145,7 @@ fn spread_table<'a>(
 }
 
 pub fn breakdown(statistics: &Statistics) -> Table {
-    spread_table("time of a rank", statistics.breakdown(), seconds)
+    spread_table("time of a rank", statistics.breakdown().into_iter().chain(statistics.storage()), seconds)
 }
 
 pub fn heap(bytes: &Spread) -> Table {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::Origin;
 use crate::document::{Activity, Efficiency, Report, Statistics, Step};
 use crate::machine::Machine;
 use crate::table::{percent, printable, seconds, wrapped};
@@ -65,7 +66,16 @@ impl Report {
 
     /// From the spreads, because older reports do not store it.
     pub fn efficiency(&self) -> Option<Efficiency> {
-        Efficiency::of(&self.statistics.as_ref()?.computation_seconds, self.simulated_seconds)
+        Efficiency::of(&self.statistics.as_ref()?.computation_seconds, self.attempt_seconds())
+    }
+
+    /// The time that the statistics cover: all of it, unless the job was restarted.
+    fn attempt_seconds(&self) -> f64 {
+        self.simulated_seconds - self.failures.as_ref().map_or(0.0, |failures| failures.last_start_seconds)
+    }
+
+    fn lost_seconds(&self) -> f64 {
+        self.failures.as_ref().map_or(0.0, |failures| failures.lost_seconds)
     }
 }
 
@@ -80,7 +90,12 @@ pub enum Limit {
     Latency,
     Bandwidth,
     Files,
+    /// Work that had to be done again.
+    Failures,
 }
+
+/// What a machine with storage makes of ordinary file calls.
+const FILE_CALLS: [&str; 5] = ["open", "read", "write", "fsync", "change a folder"];
 
 fn is_collective(call: &str) -> bool {
     let call = call.to_ascii_lowercase();
@@ -96,7 +111,14 @@ impl Limit {
     pub fn of(report: &Report) -> Option<(Limit, &Step)> {
         let statistics = report.statistics.as_ref()?;
         let steps = &statistics.critical_path.steps;
-        let costliest = |activity| steps.iter().find(|step| step.activity == activity);
+        let is_earlier = |step: &&Step| step.place.call == Origin::EARLIER_ATTEMPTS.name;
+        let stored = statistics.storage().map_or(0.0, |(_, spread)| spread.mean) / report.attempt_seconds();
+        if report.lost_seconds() / report.simulated_seconds > stored.max((1.0 - GOOD) / 2.0)
+            && let Some(step) = steps.iter().find(is_earlier)
+        {
+            return Some((Limit::Failures, step));
+        }
+        let costliest = |activity| steps.iter().find(|step| step.activity == activity && !is_earlier(step));
         if let Some(found) = Limit::in_computation(report, statistics).zip(costliest(Activity::Computation)) {
             return Some(found);
         }
@@ -105,7 +127,7 @@ impl Limit {
         };
         let mean_size = report.bytes as f64 / report.messages.max(1) as f64;
         let limit = match &step.place.call {
-            call if call.starts_with("MPI_File") => Limit::Files,
+            call if call.starts_with("MPI_File") || FILE_CALLS.contains(&call.as_str()) => Limit::Files,
             call if is_collective(call) || report.messages == 0 => Limit::Collectives,
             _ if Machine(&report.machine).half_bandwidth_size().is_some_and(|size| mean_size > size) => {
                 Limit::Bandwidth
@@ -127,7 +149,7 @@ impl Limit {
         let spread = &statistics.computation_seconds;
         let (imbalance, serialisation) = (spread.greatest - spread.mean, on_path - spread.greatest);
         let limit = if imbalance >= serialisation { Limit::Imbalance } else { Limit::Serialisation };
-        (imbalance.max(serialisation) > report.simulated_seconds - on_path).then_some(limit)
+        (imbalance.max(serialisation) > report.attempt_seconds() - on_path).then_some(limit)
     }
 
     pub fn name(self) -> &'static str {
@@ -139,6 +161,7 @@ impl Limit {
             Limit::Latency => "message latency",
             Limit::Bandwidth => "network bandwidth",
             Limit::Files => "file access",
+            Limit::Failures => "failures",
         }
     }
 
@@ -156,7 +179,8 @@ impl Limit {
                 "Fewer and larger messages, overlapping them with computation, or a lower latency."
             }
             Limit::Bandwidth => "Sending less data, overlapping it with computation, or more bandwidth.",
-            Limit::Files => "Fewer or collective file accesses.",
+            Limit::Files => "Fewer, larger or collective file accesses, or faster storage.",
+            Limit::Failures => "More frequent checkpoints, or fewer or more reliable nodes.",
         }
     }
 }
@@ -166,6 +190,12 @@ fn evidence(limit: Limit, step: &Step, report: &Report) -> String {
     let detail = match (limit, spread.and_then(|spread| Some((spread.worst.first()?, spread.mean)))) {
         (Limit::Imbalance, Some((worst, mean))) => {
             format!(": rank {} computes {:.1} times as long as the mean", worst.rank, worst.value / mean)
+        }
+        (Limit::Failures, _) => {
+            return format!(
+                "Failures. {} of the time is work that was lost.",
+                percent(report.lost_seconds(), report.simulated_seconds)
+            );
         }
         (Limit::Serialisation, _) => ": ranks wait for each other in turn".to_owned(),
         _ => String::new(),

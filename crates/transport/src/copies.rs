@@ -33,6 +33,13 @@ impl Exchange {
 }
 
 impl Link {
+    /// In a copy that prints where its instance, with this exchange, would.
+    pub fn join_in_place_of(self, instance: &Exchange) -> io::Result<Exchange> {
+        let mut exchange = self.join()?;
+        exchange.prints_with_first = instance.prints_with_first;
+        Ok(exchange)
+    }
+
     /// In the copy.
     pub fn join(self) -> io::Result<Exchange> {
         // Each copy's output is kept by its own instance.

@@ -3,6 +3,6 @@
 
 int main(int argc, char **argv) {
     MPI_Init(&argc, &argv);
-    if (argc > 1) MPIX_Comm_revoke(MPI_COMM_WORLD);
+    if (argc > 1) MPIX_Delete_error_class(argc);
     return MPI_Finalize();
 }

@@ -3,7 +3,7 @@
 mod interface;
 pub(crate) mod supplied;
 
-use crate::{Abi, Kind, Width, constant_groups, handle_kinds};
+use crate::{Abi, Kind, Width, constant_groups, functions, handle_kinds};
 
 pub fn mpif_h(abi: Abi) -> String {
     include_str!("../../../../fortran/mpif.h.in").replace("@DECLARATIONS@", &declarations(abi))
@@ -22,8 +22,16 @@ pub fn modules(abi: Abi) -> String {
         .replace("@DECLARATIONS@", &declarations(abi))
         .replace("@INTERFACES@", &interface::of_mpi_module())
         .replace("@F08_CONSTANTS@", &constants(abi, f08_constant))
+        .replace("@EXTENSIONS@", &extensions(abi))
         .replace("@CALLBACKS@", &callbacks())
         .replace("@F08_INTERFACES@", &interface::of_f08_module())
+}
+
+/// The names that Open MPI has in modules of their own.
+fn extensions(abi: Abi) -> String {
+    let calls = functions().iter().map(|function| function.generic_name());
+    let constants = constant_groups().iter().flat_map(|group| group.declared(abi)).map(|it| it.name());
+    calls.chain(constants).filter(|name| name.starts_with("MPIX_")).collect::<Vec<_>>().join(", &\n    ")
 }
 
 pub(crate) fn handles() -> impl Iterator<Item = &'static str> {
@@ -34,7 +42,7 @@ pub(crate) fn handles() -> impl Iterator<Item = &'static str> {
 fn declarations(abi: Abi) -> String {
     let constant = |kind: &Kind, name: &str, value: i32| {
         let integer = if kind.name == "offset" { "INTEGER(KIND=8)" } else { "INTEGER" };
-        format!("      {integer} MPI_{name}\n      PARAMETER (MPI_{name}={value})\n")
+        format!("      {integer} {name}\n      PARAMETER ({name}={value})\n")
     };
     include_str!("../../../../fortran/declarations.h.in").replace("@CONSTANTS@", &constants(abi, constant))
 }
@@ -43,8 +51,11 @@ fn constants(abi: Abi, declare: impl Fn(&Kind, &str, i32) -> String) -> String {
     let mut text = String::new();
     for group in constant_groups().iter().filter(|group| group.in_fortran()) {
         for constant in group.declared(abi) {
-            text +=
-                &declare(group.kind, constant.stem, group.fortran_value(constant, abi).unwrap_or_default());
+            text += &declare(
+                group.kind,
+                &constant.name(),
+                group.fortran_value(constant, abi).unwrap_or_default(),
+            );
         }
     }
     text
@@ -53,9 +64,9 @@ fn constants(abi: Abi, declare: impl Fn(&Kind, &str, i32) -> String) -> String {
 fn f08_constant(kind: &Kind, name: &str, value: i32) -> String {
     let c = kind.c(Width::Small);
     match kind.name {
-        _ if kind.is_handle() => format!("  type({c}), parameter :: MPI_{name} = {c}({value})\n"),
-        "offset" => format!("  integer(8), parameter :: MPI_{name} = {value}\n"),
-        _ => format!("  integer, parameter :: MPI_{name} = {value}\n"),
+        _ if kind.is_handle() => format!("  type({c}), parameter :: {name} = {c}({value})\n"),
+        "offset" => format!("  integer(8), parameter :: {name} = {value}\n"),
+        _ => format!("  integer, parameter :: {name} = {value}\n"),
     }
 }
 

@@ -134,7 +134,7 @@ impl Measurements {
         const KIND: CollectiveKind = CollectiveKind::Allreduce;
         let mut pair = Description::default();
         pair.network.protocol = protocol.clone();
-        let network = Cluster::new(&pair);
+        let network = Cluster::new(&pair, crate::layout::Layout::Block { ranks_per_node: 1 });
         let unexplained = |point: &Point, algorithm, local| {
             let shape = CollectiveShape {
                 kind: KIND,

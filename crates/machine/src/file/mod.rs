@@ -1,7 +1,9 @@
 //! Reads machine files.
 
 mod document;
+pub(crate) mod placement;
 mod section;
+mod simgrid;
 
 use std::convert::Infallible;
 use std::path::Path;
@@ -16,9 +18,11 @@ use throng_base::units::{
 use crate::collective::Collectives;
 use crate::description::parse_threads;
 use crate::description::{FORMAT, Plugin};
+use crate::layout::Placement;
 use crate::names::{name_of, parse_name};
 use crate::network::{Fabric, Protocol, Segment};
 use crate::processor::{NodeSpeed, Noise, ProcessorSpec};
+use crate::storage::parse_open_rate;
 use crate::topology::{Kind, Shape};
 use crate::{CollectiveKind, Description, Error, Memory};
 
@@ -34,9 +38,23 @@ pub(crate) fn read(path: &Path) -> Result<Description, Error> {
 pub(crate) fn parse(text: &str, name: &str, folder: &Path) -> Result<Description, Error> {
     let place = |line| format!("{name}, line {line}");
     let read = || {
+        if text.trim_start().starts_with('<') {
+            return simgrid::parse(text);
+        }
         let top = Section::new("", document::parse(text)?)?;
         let capacity_line = top.line_of("nodes").or(top.line_of("topology")).map(place);
+        let placement_line = top.line_of("placement").unwrap_or(1);
         let mut machine = machine(top)?;
+        if let Placement::File(path) = &mut machine.placement {
+            let beside = folder.join(&*path);
+            if !beside.is_file() {
+                let name = throng_base::text::excerpt(&path.to_string_lossy());
+                let cause =
+                    format!("placement: `{name}` is neither a file nor block, cyclic, random or shuffled");
+                return Err(Fault { line: placement_line, cause });
+            }
+            *path = std::path::absolute(&beside).unwrap_or(beside);
+        }
         machine.capacity_line = capacity_line;
         for model in [&mut machine.network.model, &mut machine.processor.model].into_iter().flatten() {
             let beside = folder.join(&model.path);
@@ -66,11 +84,15 @@ fn machine(mut top: Section) -> Parsed<Description> {
     top.get("format", parse_format)?;
     top.set("name", &mut machine.name, parse_text)?;
     top.set("source", &mut machine.source, parse_text)?;
+    for item in top.take("omitted")?.map(Node::items).unwrap_or_default() {
+        machine.omitted.push(item.scalar("omitted", parse_text)?);
+    }
+    machine.hosts = top.get("hosts", str::parse)?;
     let nodes_line = top.line_of("nodes").unwrap_or(1);
     machine.nodes = top.get("nodes", parse_positive)?;
     top.set("ranks_per_node", &mut machine.ranks_per_node, parse_positive)?;
     top.set("threads_per_rank", &mut machine.threads_per_rank, |text| parse_threads(text).map(Some))?;
-    top.set("placement", &mut machine.placement, parse_name)?;
+    top.set("placement", &mut machine.placement, str::parse)?;
     if let Some(node) = top.take("topology")? {
         machine.topology = topology(node)?;
     }
@@ -101,6 +123,22 @@ fn machine(mut top: Section) -> Parsed<Description> {
         let (bandwidth, cache) =
             (section.require("bandwidth", parse_bandwidth)?, section.get("cache", parse_size)?);
         machine.memory = Some(Memory { bandwidth, cache });
+        section.finish()?;
+    }
+    if let Some(mut section) = top.table("storage")? {
+        let storage = machine.storage.insert(Default::default());
+        section.set("latency", &mut storage.latency, parse_time)?;
+        section.set("bandwidth", &mut storage.bandwidth, parse_bandwidth)?;
+        section.set("node_bandwidth", &mut storage.node_bandwidth, parse_bandwidth)?;
+        storage.open_rate = section.get("open_rate", parse_open_rate)?;
+        section.finish()?;
+    }
+    if let Some(mut section) = top.table("failures")? {
+        let failures = &mut machine.failures;
+        failures.mtbf = section.get("mtbf", str::parse)?;
+        section.set("seed", &mut failures.seed, parse_count)?;
+        section.set("detection", &mut failures.detection, parse_time)?;
+        section.set("restart", &mut failures.restart, parse_time)?;
         section.finish()?;
     }
     let (node, collective) = (top.table("node")?, top.table("collectives")?);
@@ -135,6 +173,12 @@ fn topology(node: Node) -> Parsed<Shape> {
             let mut size = |key| section.get(key, parse_positive);
             let sizes = [size("groups")?, size("routers_per_group")?, size("nodes_per_router")?];
             Shape::dragonfly([sizes[0], sizes[1], sizes[2], size("global_links")?])
+        }
+        Kind::Cascade => {
+            let mut size = |key| section.require(key, parse_positive);
+            let counts =
+                [size("groups")?, size("chassis")?, size("routers_per_chassis")?, size("nodes_per_router")?];
+            Shape::cascade(counts, sizes(&mut section, "cables")?.unwrap_or(vec![1; 3]))
         }
     };
     let shape = shape.map_err(|why| section.fault(why));
@@ -184,6 +228,9 @@ fn fabric(mut section: Section, fabric: &mut Fabric) -> Parsed<()> {
     section.set("hop_latency", &mut fabric.hop_latency, parse_time)?;
     fabric.interface_bandwidth = section.get("interface_bandwidth", parse_bandwidth)?;
     fabric.link_bandwidth = section.get("link_bandwidth", parse_bandwidth)?;
+    fabric.backbone_bandwidth = section.get("backbone_bandwidth", parse_bandwidth)?;
+    section.set("interfaces", &mut fabric.interfaces, parse_positive)?;
+    section.set("routing", &mut fabric.routing, parse_name)?;
     section.set("gap", &mut fabric.gap, parse_time)?;
     section.set("contention", &mut fabric.contention, parse_name)?;
     fabric.model = section.get("model", str::parse::<Plugin>)?;

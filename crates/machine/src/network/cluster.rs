@@ -5,10 +5,12 @@ use serde::Serialize;
 use throng_base::Time;
 use throng_base::units::Bandwidth;
 
+use super::adaptive::Choice;
 use super::queues::Queues;
 use super::{Flat, MessageCost, NetworkModel, Protocol, Rendezvous, Segment};
 use crate::Description;
-use crate::description::{Layout, Plugin, written};
+use crate::description::{Plugin, written};
+use crate::layout::Layout;
 use crate::topology::Topology;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize)]
@@ -23,8 +25,22 @@ pub(crate) enum Contention {
     Links,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Routing {
+    #[value(alias = "minimal")]
+    Static,
+    Adaptive,
+}
+
+impl Routing {
+    fn is_static(&self) -> bool {
+        *self == Routing::Static
+    }
+}
+
 /// The network between nodes.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct Fabric {
     #[serde(flatten)]
     pub protocol: Protocol,
@@ -35,12 +51,37 @@ pub(crate) struct Fabric {
     pub interface_bandwidth: Option<Bandwidth>,
     #[serde(serialize_with = "written::some_rate", skip_serializing_if = "Option::is_none")]
     pub link_bandwidth: Option<Bandwidth>,
+    /// What all messages between nodes share.
+    #[serde(serialize_with = "written::some_rate", skip_serializing_if = "Option::is_none")]
+    pub backbone_bandwidth: Option<Bandwidth>,
+    /// On each node.
+    #[serde(skip_serializing_if = "written::is_one")]
+    pub interfaces: u32,
+    #[serde(skip_serializing_if = "Routing::is_static")]
+    pub routing: Routing,
     /// The least time that a message holds an interface.
     #[serde(serialize_with = "written::time", skip_serializing_if = "written::is_zero")]
     pub gap: Time,
     pub contention: Contention,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<Plugin>,
+}
+
+impl Default for Fabric {
+    fn default() -> Fabric {
+        Fabric {
+            protocol: Protocol::default(),
+            hop_latency: Time::ZERO,
+            interface_bandwidth: None,
+            link_bandwidth: None,
+            backbone_bandwidth: None,
+            interfaces: 1,
+            routing: Routing::Static,
+            gap: Time::ZERO,
+            contention: Contention::Off,
+            model: None,
+        }
+    }
 }
 
 /// One message's way through an empty network.
@@ -66,17 +107,22 @@ pub(crate) struct Cluster {
     inside: Option<Protocol>,
     interfaces: Queues,
     links: Queues,
+    backbone: Queues,
+    /// For adaptive routing.
+    random: fastrand::Rng,
 }
 
 impl Cluster {
-    pub fn new(fitted: &Description) -> Cluster {
+    pub fn new(fitted: &Description, layout: Layout) -> Cluster {
         Cluster {
-            layout: Layout::of(fitted),
+            layout,
             topology: Topology::new(&fitted.topology, fitted.nodes().unwrap_or(1)),
             fabric: fitted.network.clone(),
             inside: fitted.node.clone(),
             interfaces: Queues::default(),
             links: Queues::default(),
+            backbone: Queues::default(),
+            random: fastrand::Rng::with_seed(0),
         }
     }
 
@@ -85,7 +131,9 @@ impl Cluster {
         let Fabric { hop_latency, interface_bandwidth, link_bandwidth, .. } = self.fabric;
         let distance_is_free = hop_latency == Time::ZERO && link_bandwidth.is_none();
         let is_switch = matches!(self.topology, Topology::Switch);
-        self.inside.is_none() && interface_bandwidth.is_none() && (is_switch || distance_is_free)
+        self.inside.is_none()
+            && interface_bandwidth.or(self.fabric.backbone_bandwidth).is_none()
+            && (is_switch || distance_is_free)
     }
 
     /// The same network in its fastest form, if it is no more than that.
@@ -93,6 +141,15 @@ impl Cluster {
         let Segment { latency, bandwidth, .. } = self.fabric.protocol.smallest;
         let is_plain = self.fabric.protocol == Protocol::plain(latency, bandwidth);
         (is_plain && self.is_uniform() && !self.contended()).then_some(Flat { latency, bandwidth })
+    }
+
+    /// A node's ranks take its interfaces in turn.
+    #[inline]
+    fn interface_of(&self, rank: u32) -> u64 {
+        match (u64::from(self.layout.node_of(rank)), self.fabric.interfaces) {
+            (node, 1) => node,
+            (node, each) => node * u64::from(each) + u64::from(self.layout.position_of(rank) % each),
+        }
     }
 
     #[inline]
@@ -104,7 +161,11 @@ impl Cluster {
         if from != to {
             let hops = self.topology.hops(from, to);
             latency += fabric.hop_latency * hops.into();
-            let limits = [fabric.interface_bandwidth, fabric.link_bandwidth.filter(|_| hops > 0)];
+            let limits = [
+                fabric.interface_bandwidth,
+                fabric.backbone_bandwidth,
+                fabric.link_bandwidth.filter(|_| hops > 0),
+            ];
             transfer =
                 limits.iter().flatten().fold(transfer, |slowest, rate| slowest.max(rate.transfer(bytes)));
         }
@@ -140,23 +201,37 @@ impl NetworkModel for Cluster {
         let passage = self.passage(from, to, bytes);
         let (arrival, alone, rate) =
             (departure + passage.flight(), passage.transfer, passage.segment.bandwidth);
+        let interfaces = [2 * self.interface_of(from), 2 * self.interface_of(to) + 1];
         let (from, to, fabric) = (self.layout.node_of(from), self.layout.node_of(to), &self.fabric);
         if from == to || fabric.contention == Contention::Off {
             return arrival;
         }
         let mut slowest = alone;
         let transfer = fabric.interface_bandwidth.unwrap_or(rate).transfer(bytes);
-        for interface in [2 * u64::from(from), 2 * u64::from(to) + 1] {
+        for interface in interfaces {
             slowest =
                 slowest.max(self.interfaces.join(interface, departure, transfer.max(fabric.gap)) + transfer);
         }
+        let mut detour = Time::ZERO;
         if fabric.contention == Contention::Links {
+            if let Some(transfer) = fabric.backbone_bandwidth.map(|rate| rate.transfer(bytes)) {
+                slowest = slowest.max(self.backbone.join(0, departure, transfer) + transfer);
+            }
             let transfer = fabric.link_bandwidth.unwrap_or(rate).transfer(bytes);
-            let links = &mut self.links;
-            self.topology.route(from, to, |link| {
-                slowest = slowest.max(links.join(link, departure, transfer) + transfer);
+            let Cluster { topology, links, random, .. } = self;
+            let chosen = (fabric.routing == Routing::Adaptive).then(|| {
+                Choice { topology, links, hop_latency: fabric.hop_latency, now: departure, random }
+                    .best(from, to)
             });
+            let join = |link| slowest = slowest.max(links.join(link, departure, transfer) + transfer);
+            match chosen {
+                Some((route, longer)) => {
+                    route.into_iter().for_each(join);
+                    detour = longer;
+                }
+                None => topology.route(from, to, join),
+            }
         }
-        arrival + (slowest - alone)
+        arrival + (slowest - alone) + detour
     }
 }

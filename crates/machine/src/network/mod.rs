@@ -1,12 +1,13 @@
 //! What a message costs.
 
+mod adaptive;
 mod checked;
 mod cluster;
 mod protocol;
 mod queues;
 
 pub(crate) use checked::Checked;
-pub(crate) use cluster::{Cluster, Contention, Fabric};
+pub(crate) use cluster::{Cluster, Contention, Fabric, Routing};
 pub(crate) use protocol::{Protocol, Segment};
 use throng_base::Time;
 use throng_base::units::Bandwidth;

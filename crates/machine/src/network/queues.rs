@@ -12,6 +12,11 @@ pub(super) struct Queues {
 }
 
 impl Queues {
+    /// How long a message would wait that joined at `now`.
+    pub fn wait(&self, queue: u64, now: Time) -> Time {
+        self.pages.get(&(queue / PAGE as u64)).map_or(Time::ZERO, |page| page[queue as usize % PAGE] - now)
+    }
+
     /// Joins a queue at `now` for `service`, and returns the wait. `now` never goes back.
     #[inline]
     pub fn join(&mut self, queue: u64, now: Time, service: Time) -> Time {

@@ -7,7 +7,8 @@ pub(crate) use noise::Noise;
 use serde::Serialize;
 use throng_base::Time;
 
-use crate::description::{Layout, Plugin, written};
+use crate::description::{Plugin, written};
+use crate::layout::Layout;
 use crate::{Error, plugin};
 
 /// A processor. Every instance of a run has its own copy, so it must depend on its arguments alone.

@@ -25,6 +25,11 @@ impl Dragonfly {
         Dragonfly { groups, routers, nodes_per_router, ports_per_router, cables }
     }
 
+    /// How many there are, and how many nodes each has.
+    pub fn groups(&self) -> (u32, u32) {
+        (self.groups, self.routers * self.nodes_per_router)
+    }
+
     /// The first port of `group` that leads to `other`.
     fn first_port(&self, group: u32, other: u32) -> u32 {
         if other > group { other - group - 1 } else { other + self.groups - group - 1 }

@@ -17,15 +17,26 @@ impl FatTree {
         FatTree { levels: products.collect() }
     }
 
+    /// How many routes there are between two nodes.
+    pub fn ways(&self, from: u32, to: u32) -> u32 {
+        let climbed = self.levels.iter().take_while(|(nodes, _)| from / nodes != to / nodes);
+        climbed.last().map_or(1, |(_, links)| *links)
+    }
+
     #[inline]
-    pub fn route(&self, from: u32, to: u32, mut visit: impl FnMut(Link)) {
+    pub fn route(&self, from: u32, to: u32, visit: impl FnMut(Link)) {
+        self.route_by(from, to, to, visit);
+    }
+
+    #[inline]
+    pub fn route_by(&self, from: u32, to: u32, way: u32, mut visit: impl FnMut(Link)) {
         for (level, &(nodes, links)) in (0u64..).zip(&self.levels) {
             let (source, destination) = (from / nodes, to / nodes);
             if source == destination {
                 break;
             }
             for (direction, subtree) in [(0, source), (1, destination)] {
-                visit(((2 * level + direction) << 32) + u64::from(subtree * links + to % links));
+                visit(((2 * level + direction) << 32) + u64::from(subtree * links + way % links));
             }
         }
     }

@@ -1,5 +1,6 @@
 //! How nodes are wired. Routes are computed, so a topology takes no more room for having more nodes.
 
+mod cascade;
 mod dragonfly;
 mod fat_tree;
 mod grid;
@@ -7,6 +8,7 @@ mod shape;
 #[cfg(test)]
 mod tests;
 
+use cascade::Cascade;
 use dragonfly::Dragonfly;
 use fat_tree::FatTree;
 use grid::Grid;
@@ -21,6 +23,7 @@ pub(crate) enum Topology {
     Grid(Grid),
     FatTree(FatTree),
     Dragonfly(Dragonfly),
+    Cascade(Cascade),
 }
 
 impl Topology {
@@ -34,6 +37,19 @@ impl Topology {
             Shape::Dragonfly { groups, routers_per_group, nodes_per_router, global_links } => {
                 Topology::Dragonfly(Dragonfly::new(groups, routers_per_group, nodes_per_router, global_links))
             }
+            Shape::Cascade { chassis, routers_per_chassis: routers, nodes_per_router, cables, .. } => {
+                let groups = nodes.div_ceil(chassis * routers * nodes_per_router);
+                Topology::Cascade(Cascade { groups, chassis, routers, nodes_per_router, cables })
+            }
+        }
+    }
+
+    /// How many groups a dragonfly of either kind has, and how many nodes each of them.
+    pub fn groups(&self) -> Option<(u32, u32)> {
+        match self {
+            Topology::Dragonfly(dragonfly) => Some(dragonfly.groups()),
+            Topology::Cascade(cascade) => Some((cascade.groups, cascade.nodes_per_group())),
+            _ => None,
         }
     }
 
@@ -48,7 +64,7 @@ impl Topology {
         hops
     }
 
-    /// Visits those links. Two nodes always use the same route.
+    /// Visits those links. Unless routing adapts, two nodes always use this route.
     #[inline]
     pub fn route(&self, from: u32, to: u32, visit: impl FnMut(Link)) {
         match self {
@@ -56,6 +72,7 @@ impl Topology {
             Topology::Grid(grid) => grid.route(from, to, visit),
             Topology::FatTree(tree) => tree.route(from, to, visit),
             Topology::Dragonfly(dragonfly) => dragonfly.route(from, to, visit),
+            Topology::Cascade(cascade) => cascade.route(from, to, visit),
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::names::{name_of, parse_name};
 
 const MOST_NODES: u64 = i32::MAX as u64;
 const MOST_AXES: usize = 32;
+const MOST_CABLES: u32 = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Kind {
@@ -20,6 +21,7 @@ pub(crate) enum Kind {
     Torus,
     FatTree,
     Dragonfly,
+    Cascade,
 }
 
 /// An empty list or a zero is a size still to be chosen.
@@ -56,6 +58,15 @@ pub(crate) enum Shape {
         /// At each router.
         #[serde(skip_serializing_if = "is_unset")]
         global_links: u32,
+    },
+    Cascade {
+        groups: u32,
+        /// In a group.
+        chassis: u32,
+        routers_per_chassis: u32,
+        nodes_per_router: u32,
+        /// Side by side between two groups, two chassis, and two routers of a chassis.
+        cables: [u32; 3],
     },
 }
 
@@ -145,6 +156,20 @@ impl Shape {
         Ok(Shape::Dragonfly { groups, routers_per_group, nodes_per_router, global_links })
     }
 
+    /// `sizes` are groups, chassis in a group, routers in a chassis and nodes at a router.
+    pub fn cascade(sizes: [u32; 4], cables: Vec<u32>) -> Result<Shape, String> {
+        check_size(&sizes)?;
+        let [groups, chassis, routers_per_chassis, nodes_per_router] = sizes;
+        if groups > routers_per_chassis {
+            return Err(format!("to join {groups} groups, a chassis needs as many routers"));
+        }
+        let cables = <[u32; 3]>::try_from(cables)
+            .ok()
+            .filter(|cables| cables.iter().all(|count| *count <= MOST_CABLES));
+        let cables = cables.ok_or(format!("`cables` needs three figures of at most {MOST_CABLES}"))?;
+        Ok(Shape::Cascade { groups, chassis, routers_per_chassis, nodes_per_router, cables })
+    }
+
     /// Reads sizes written as `16x16x8`.
     pub fn parse_sizes(text: &str) -> Result<Vec<u32>, String> {
         text.split(['x', 'X', '\u{d7}'])
@@ -161,6 +186,9 @@ impl Shape {
             &Shape::Dragonfly { groups, routers_per_group, nodes_per_router, .. } => {
                 &[groups, routers_per_group, nodes_per_router]
             }
+            &Shape::Cascade { groups, chassis, routers_per_chassis, nodes_per_router, .. } => {
+                &[groups, chassis, routers_per_chassis, nodes_per_router]
+            }
         };
         (!sizes.is_empty()).then(|| u32::try_from(product(sizes)).unwrap_or(u32::MAX))
     }
@@ -168,7 +196,7 @@ impl Shape {
     pub fn fitted(&self, nodes: u32) -> Shape {
         match *self {
             _ if self.nodes().is_some() => self.clone(),
-            Shape::Switch | Shape::Ring => self.clone(),
+            Shape::Switch | Shape::Ring | Shape::Cascade { .. } => self.clone(),
             Shape::Mesh { axes, .. } => Shape::Mesh { dimensions: sides(nodes, axes), axes },
             Shape::Torus { axes, .. } => Shape::Torus { dimensions: sides(nodes, axes), axes },
             Shape::FatTree { .. } => {
@@ -208,6 +236,10 @@ impl FromStr for Shape {
             (Kind::Mesh | Kind::Torus, _) | (Kind::Ring, 1) => Shape::grid(kind, sizes, None),
             (Kind::FatTree, _) => Shape::fat_tree(sizes, None),
             (Kind::Dragonfly, ..=4) => Shape::dragonfly(std::array::from_fn(|at| sizes.get(at).copied())),
+            (Kind::Cascade, 4) => Shape::cascade(std::array::from_fn(|at| sizes[at]), vec![1; 3]),
+            (Kind::Cascade, ..4) => {
+                Err("a cascade needs four sizes: groups, chassis, routers and nodes".into())
+            }
             _ => Err(format!("too many sizes for a {}", name_of(&kind))),
         }
     }

@@ -24,6 +24,7 @@ fn predefined(cx: &mut Cx, object: Attributed, key: KeyvalId) -> MpiResult<Optio
         (Attributed::Comm(_), KeyvalId::Host) => AttributeValue::Peer(Peer::Null),
         (Attributed::Comm(_), KeyvalId::Io) => AttributeValue::Peer(Peer::Any),
         (Attributed::Comm(_), KeyvalId::WtimeIsGlobal) => Integer(1),
+        (Attributed::Comm(_), KeyvalId::FaultTolerance) => Integer(1),
         (Attributed::Comm(_), KeyvalId::Appnum) => Integer(cx.share.appnum().into()),
         (Attributed::Comm(_), KeyvalId::UniverseSize) => Integer(cx.share.ranks.into()),
         (Attributed::Comm(_), KeyvalId::LastUsedCode) => LastUsedCode(super::last_used_code(cx)),

@@ -29,6 +29,9 @@ pub fn bsend(
 ) -> MpiResult<()> {
     cx.respect_budget();
     let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
+    if cx.failures.any() {
+        cx.check_transfer(comm, dest)?;
+    }
     route.map_or(Ok(()), |route| cx.send_buffered(comm, route, &buffer))
 }
 
@@ -43,7 +46,8 @@ pub fn ibsend(
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
     let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
-    request.set(handle(start(cx, comm, route, &buffer)?)?)
+    let started = start(cx, comm, route, &buffer)?;
+    request.set(handle(cx.vetted(started))?)
 }
 
 pub fn bsend_init(

@@ -12,7 +12,7 @@ use crate::p2p::request::handle;
 
 fn nonblocking(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) -> MpiResult<()> {
     let (participation, call) = (cx.next_collective(comm)?, cx.thread().call_name());
-    request.set(handle(cx.start_collective(comm, &participation, call, plan))?)
+    request.set(handle(cx.start_nonblocking(comm, &participation, call, plan))?)
 }
 
 /// Ranks may start their persistent collectives in different orders, so each counts its own starts.
@@ -20,7 +20,7 @@ fn persistent(cx: &mut Cx, comm: CommId, plan: Plan, request: Ptr<RequestId>) ->
     let (participation, call, starts) = (cx.next_collective(comm)?, cx.thread().call_name(), Cell::new(0));
     request.set(handle(cx.persistent_request(comm, move |cx| {
         let id = derive_context(participation.id, starts.replace(starts.get() + 1));
-        Ok(cx.start_collective(comm, &Participation { id, ..participation.clone() }, call, plan.clone()))
+        Ok(cx.start_nonblocking(comm, &Participation { id, ..participation.clone() }, call, plan.clone()))
     }))?)
 }
 

@@ -159,7 +159,7 @@ fn from_groups(
     remote.as_ref().map_or(Ok(()), |remote| cx.objects.check_disjoint(&local, remote))?;
     let made = cx.create_among(CommId::World, digest(&stringtag.bytes()?), &local, remote.as_ref())?;
     if made != CommId::Null {
-        cx.objects.set_errhandler(ErrorTarget::Comm(made), errhandler)?;
+        super::errors::set_errhandler(cx, ErrorTarget::Comm(made), errhandler)?;
         apply_hints(cx, made, info)?;
     }
     newcomm.set(made)
@@ -231,6 +231,9 @@ pub fn comm_free(cx: &mut Cx, comm: Ptr<CommId>) -> MpiResult<()> {
     let id = freeable(cx, comm)?;
     cx.delete_attributes(Attributed::Comm(id))?;
     cx.detach_buffer(Holder::Comm(id))?;
+    if cx.agenda.is_in_use() {
+        cx.keep_for_receives(id)?;
+    }
     cx.objects.release_comm(id);
     comm.set(CommId::Null)
 }

@@ -9,7 +9,7 @@ use crate::cx::Cx;
 use crate::p2p::Blocked;
 use crate::p2p::causes::Polling;
 use crate::p2p::interests::Question;
-use crate::p2p::request::RequestSlot;
+use crate::p2p::request::{Finished, RequestSlot};
 use crate::runtime::polling::{Poll, costs};
 
 /// Active requests, each after its position in the program's array.
@@ -33,8 +33,34 @@ fn active(cx: &Cx, count: i32, handles: Ptr<RequestId>) -> MpiResult<Active> {
 #[inline(never)]
 fn finish_one(cx: &mut Cx, handles: Ptr<RequestId>, at: usize, status: Ptr<Status>) -> MpiResult<()> {
     let Some(slot) = cx.active_request(handles.at(at)?)? else { return status.offer(Status::EMPTY) };
-    let (found, result) = cx.finish_handle(handles, at, slot)?;
+    let (found, result) = finish_handle(cx, handles, at, slot)?;
     status.offer(found).and(result)
+}
+
+#[inline(always)]
+fn finish_handle(cx: &mut Cx, handles: Ptr<RequestId>, at: usize, slot: RequestSlot) -> MpiResult<Finished> {
+    if cx.failures.any()
+        && let Some(error) = left_pending(cx, slot)
+    {
+        return Ok((Status::EMPTY, Err(error)));
+    }
+    cx.finish_handle(handles, at, slot)
+}
+
+/// After a failure, a wait may return with requests that stay active.
+#[cold]
+fn left_pending(cx: &mut Cx, slot: RequestSlot) -> Option<MpiError> {
+    if !cx.requests[slot].complete {
+        return Some(mpi_error!(Pending, "another of the requests has failed"));
+    }
+    let error = cx.is_stalled(slot).then(|| cx.still_pending(slot))?;
+    cx.thread_mut().clock += costs::TEST;
+    Some(error)
+}
+
+#[cold]
+fn any_has_failed(cx: &Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<bool> {
+    Ok(active(cx, count as i32, handles)?.iter().any(|(_, slot)| cx.has_failed(*slot)))
 }
 
 /// Finishes the requests at `positions`, and writes their statuses one after another.
@@ -48,13 +74,15 @@ fn finish_many(
     let (mut first_error, mut polling) = (None, Polling::before(cx));
     for (nth, at) in positions.enumerate() {
         let (status, result) = match cx.active_request(handles.at(at)?)? {
-            Some(slot) => cx.finish_handle(handles, at, slot)?,
+            Some(slot) => finish_handle(cx, handles, at, slot)?,
             None => (Status::EMPTY, Ok(())),
         };
         polling.resume(cx);
         let code = result.as_ref().map_or_else(MpiError::code, |()| ErrorCode::Success);
         statuses.offer_at(nth, Status { error: Some(code), ..status })?;
-        if let Err(error) = result {
+        if let Err(error) = result
+            && code != ErrorCode::Class(ErrorClass::Pending)
+        {
             first_error.get_or_insert(error);
         }
     }
@@ -66,6 +94,9 @@ fn finish_many(
 fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<Blocked> {
     // Checked first, so that a bad handle leaves none marked.
     (0..count).try_for_each(|at| cx.request_slot(handles.at(at)?).map(drop))?;
+    if cx.failures.any() && any_has_failed(cx, count, handles)? {
+        return Ok(Blocked::No);
+    }
     for at in 0..count {
         if let Some(slot) = cx.active_request(handles.at(at)?)? {
             cx.mark(slot);

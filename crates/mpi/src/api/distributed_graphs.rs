@@ -86,8 +86,11 @@ pub fn dist_graph_create(
         }
     }
     let participation = cx.next_collective(comm_old)?;
-    let parts =
-        cx.agree(&participation, CollectiveKind::ReduceScatter, bytemuck::cast_slice(&edges), |sim, rows| {
+    let parts = cx.agree(
+        &participation,
+        CollectiveKind::ReduceScatter,
+        bytemuck::cast_slice(&edges),
+        |sim, rows| {
             let runs_here = |member| sim.share.index_of(group.world_rank(member)).is_some();
             let mut parts = vec![Adjacency::default(); group.size() as usize];
             for edge in rows.iter().flat_map(|row| row.chunks_exact(size_of::<Edge>())) {
@@ -100,7 +103,8 @@ pub fn dist_graph_create(
                 }
             }
             RefCell::new(parts)
-        });
+        },
+    )?;
     let own =
         Adjacency { weighted: weights.is_some(), ..std::mem::take(&mut parts.borrow_mut()[rank as usize]) };
     drop((parts, edges));

@@ -20,6 +20,15 @@ fn call(cx: &mut Cx, object: ErrorTarget, code: ErrorCode) -> MpiResult<()> {
     Ok(())
 }
 
+pub(super) fn set_errhandler(cx: &mut Cx, object: ErrorTarget, errhandler: ErrhandlerId) -> MpiResult<()> {
+    cx.objects.set_errhandler(object, errhandler)?;
+    let returns = matches!(errhandler, ErrhandlerId::Return | ErrhandlerId::User(_));
+    if returns && matches!(object, ErrorTarget::Comm(_) | ErrorTarget::Win(_)) {
+        cx.tolerate_failures();
+    }
+    Ok(())
+}
+
 macro_rules! errhandler_calls {
     ($kind:ident($handle:ident): $create:ident $set:ident $get:ident $call:ident) => {
         pub fn $create(
@@ -31,7 +40,7 @@ macro_rules! errhandler_calls {
         }
 
         pub fn $set(cx: &mut Cx, object: $handle, errhandler: ErrhandlerId) -> MpiResult<()> {
-            cx.objects.set_errhandler(ErrorTarget::$kind(object), errhandler)
+            set_errhandler(cx, ErrorTarget::$kind(object), errhandler)
         }
 
         pub fn $get(cx: &mut Cx, object: $handle, errhandler: Ptr<ErrhandlerId>) -> MpiResult<()> {

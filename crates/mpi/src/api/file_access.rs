@@ -5,7 +5,7 @@ use throng_mpi_types::{Address, CommId, DatatypeId, FileId, MpiResult, Ptr, Requ
 use crate::cx::Cx;
 use crate::file::Direction::{self, Read, Write};
 use crate::file::{Access, Start};
-use crate::p2p::request::{self, RequestSlot, Work};
+use crate::p2p::request;
 
 fn alone(cx: &mut Cx, access: &Access, status: Ptr<Status>) -> MpiResult<()> {
     status.offer(access.perform(cx)?)
@@ -15,21 +15,15 @@ fn together(cx: &mut Cx, access: &Access, status: Ptr<Status>) -> MpiResult<()> 
     status.offer(access.perform_together(cx)?)
 }
 
-/// The data moves at once, so the request only carries the status.
-fn performed(cx: &mut Cx, access: &Access) -> MpiResult<RequestSlot> {
-    let (status, now) = (access.perform(cx)?, cx.now());
-    Ok(cx.completed_request(CommId::Null, Work::Report(status), now))
-}
-
 fn start_alone(cx: &mut Cx, access: &Access, request: Ptr<RequestId>) -> MpiResult<()> {
     request.set(RequestId::Null)?;
-    request.set(request::handle(performed(cx, access)?)?)
+    request.set(request::handle(access.start(cx)?)?)
 }
 
 /// The request completes when every member has made its access.
 fn start_together(cx: &mut Cx, access: &Access, request: Ptr<RequestId>) -> MpiResult<()> {
     request.set(RequestId::Null)?;
-    let own = performed(cx, access);
+    let own = access.start(cx);
     crate::api::ibarrier(cx, access.file.comm, request)?;
     let others = cx.request_slot(request.get()?)?.expect("the barrier has a request");
     request.set(RequestId::Null)?;

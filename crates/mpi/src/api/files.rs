@@ -51,6 +51,7 @@ pub fn file_close(cx: &mut Cx, fh: Ptr<FileId>) -> MpiResult<()> {
 
 pub fn file_delete(cx: &mut Cx, filename: Text, info: InfoId) -> MpiResult<()> {
     cx.objects.hints(info)?;
+    cx.use_storage(file::Demand::Open);
     file::delete(&path_of(filename)?)
 }
 
@@ -77,10 +78,13 @@ pub fn file_get_size(cx: &mut Cx, fh: FileId, size: Ptr<i64>) -> MpiResult<()> {
 }
 
 pub fn file_sync(cx: &mut Cx, fh: FileId) -> MpiResult<()> {
-    let fh = cx.file(fh)?;
+    let (number, fh) = (file::number_of(fh), cx.file(fh)?);
     fh.check_no_split()?;
     let (comm, host) = (fh.comm, fh.host.clone());
-    cx.once_an_instance(comm, move || host.sync())
+    cx.use_storage(file::Demand::Transfer(0));
+    cx.once_an_instance(comm, move || host.sync())?;
+    cx.note_saved(number);
+    Ok(())
 }
 
 pub fn file_get_group(cx: &mut Cx, fh: FileId, group: Ptr<GroupId>) -> MpiResult<()> {

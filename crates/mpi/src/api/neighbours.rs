@@ -80,7 +80,8 @@ impl Exchange {
         for (route, buffer) in &self.sends {
             parts.extend(cx.send(self.comm, *route, buffer, SendMode::Standard));
         }
-        Ok(cx.request_for_all(self.comm, parts))
+        let all = cx.request_for_all(self.comm, parts);
+        Ok(cx.vetted(all))
     }
 }
 

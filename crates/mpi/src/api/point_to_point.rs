@@ -34,6 +34,9 @@ fn begin_send(
     let route = cx.objects.route_to(comm, dest, tag)?;
     let buffer = cx.objects.buffer(buf, count, datatype)?;
     cx.let_receiver_post(route, &buffer);
+    if cx.failures.any() {
+        cx.check_transfer(comm, dest)?;
+    }
     match route {
         Some(route) if mode == SendMode::Standard => Ok(cx.send_inline(comm, route, &buffer)),
         Some(route) => Ok(cx.send(comm, route, &buffer, mode)),
@@ -70,7 +73,8 @@ macro_rules! sends {
             cx.respect_budget();
             let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
             cx.let_receiver_post(route, &buffer);
-            request.set(handle(cx.start_send(comm, route, &buffer, SendMode::$mode)?)?)
+            let started = cx.start_send(comm, route, &buffer, SendMode::$mode)?;
+            request.set(handle(cx.vetted(started))?)
         }
 
         pub fn $persistent(
@@ -106,13 +110,14 @@ fn begin_receive(
 ) -> MpiResult<Option<(RequestSlot, Blocked)>> {
     let (pattern, buffer) =
         (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
-    let Some(pattern) = pattern else { return status.offer(Status::FROM_NULL).map(|()| None) };
     // Taking a message at once could move the clock past what another thread has yet to do.
-    if throng_process::threads::others_may_run() {
-        let request = cx.start_receive(comm, Some(pattern), buffer);
+    if throng_process::threads::others_may_run() | cx.failures.any() {
+        let request = cx.start_receive(comm, pattern, buffer);
+        let request = cx.vetted(request);
         cx.mark(request);
         return Ok(Some((request, cx.block_on_marked())));
     }
+    let Some(pattern) = pattern else { return status.offer(Status::FROM_NULL).map(|()| None) };
     let index = cx.current;
     let held = cx.must_hold(index, pattern);
     let message = if held { cx.take_certain_message(pattern) } else { cx.take_named_message(index, pattern) };
@@ -147,6 +152,9 @@ fn end_receive(cx: &mut Cx, request: RequestSlot, status: Ptr<Status>) -> MpiRes
 
 #[inline(never)]
 fn end_any_receive(cx: &mut Cx, request: RequestSlot, status: Ptr<Status>) -> MpiResult<()> {
+    if cx.failures.any() {
+        cx.end_stall(request);
+    }
     let (found, result) = cx.finish(request);
     status.offer(found).and(result)
 }
@@ -182,7 +190,8 @@ pub fn irecv(
 ) -> MpiResult<()> {
     let (pattern, buffer) =
         (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
-    request.set(handle(cx.start_receive(comm, pattern, buffer))?)
+    let started = cx.start_receive(comm, pattern, buffer);
+    request.set(handle(cx.vetted(started))?)
 }
 
 pub fn recv_init(
@@ -258,7 +267,8 @@ pub fn isendrecv(
         (cx.objects.pattern_of(comm, source, recvtag)?, cx.objects.buffer(recvbuf, recvcount, recvtype)?);
     let waiting = begin_send(cx, sendbuf, sendcount, sendtype, dest, sendtag, comm, SendMode::Standard)?;
     let parts = std::iter::once(cx.start_receive(comm, pattern, buffer)).chain(waiting).collect();
-    request.set(handle(cx.request_for_all(comm, parts))?)
+    let both = cx.request_for_all(comm, parts);
+    request.set(handle(cx.vetted(both))?)
 }
 
 pub fn isendrecv_replace(
@@ -285,9 +295,18 @@ fn look(
     status: Ptr<Status>,
 ) -> MpiResult<()> {
     let pattern = cx.objects.pattern_of(comm, source, tag)?;
-    let found = pattern
-        .and_then(|pattern| if flag.is_some() { cx.try_probe(pattern) } else { Some(cx.probe(pattern)) });
+    if cx.failures.any() {
+        cx.check_transfer(comm, Peer::Null)?;
+    }
+    let found = match pattern {
+        Some(pattern) if flag.is_none() => Some(cx.probe(comm, pattern)?),
+        _ => pattern.and_then(|pattern| cx.try_probe(pattern)),
+    };
     let missing = pattern.filter(|_| found.is_none());
+    if let Some(pattern) = missing.filter(|_| cx.failures.any()) {
+        flag.map_or(Ok(()), |flag| flag.set(false))?;
+        cx.check_probe(comm, pattern).inspect_err(|_| cx.thread_mut().clock += costs::TEST)?;
+    }
     let handle = match found {
         Some(slot) => {
             status.offer(cx.probed_status(slot))?;

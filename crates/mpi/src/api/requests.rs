@@ -25,6 +25,7 @@ pub fn startall(cx: &mut Cx, count: i32, array_of_requests: Ptr<RequestId>) -> M
             return Err(mpi_error!(Request, "invalid request: it is not persistent, or is active already"));
         };
         let started = start.clone()(cx)?;
+        let started = cx.vetted(started);
         if let Work::Persistent { active, .. } = &mut cx.requests[slot].work {
             *active = started;
         }
@@ -43,7 +44,7 @@ pub fn cancel(cx: &mut Cx, request: Ptr<RequestId>) -> MpiResult<()> {
 pub fn request_free(cx: &mut Cx, request: Ptr<RequestId>) -> MpiResult<()> {
     let slot = existing(cx, request.get()?)?;
     let active = cx.active_request(request.get()?)?;
-    if active.is_some_and(|active| matches!(cx.requests[active].work, Work::Collective(_))) {
+    if active.is_some_and(|active| cx.is_collective(active)) {
         return Err(mpi_error!(Request, "the request of a collective in progress cannot be freed"));
     }
     request.set(RequestId::Null)?;
@@ -58,7 +59,10 @@ pub fn request_free(cx: &mut Cx, request: Ptr<RequestId>) -> MpiResult<()> {
         }
         _ => {}
     }
-    active.into_iter().for_each(|active| cx.detach(active));
+    if let Some(active) = active {
+        cx.unstall(active);
+        cx.detach(active);
+    }
     Ok(())
 }
 

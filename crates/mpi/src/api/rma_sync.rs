@@ -79,7 +79,8 @@ fn expect_notice(cx: &mut Cx, win: WinId, group: &Group, tag: Tag) -> MpiResult<
         cx.objects.pattern_of(comm, peer, tag).map(|from| cx.start_receive(comm, from, Buffer::default()))
     };
     let parts = peers.into_iter().map(&mut receive).collect::<MpiResult<_>>()?;
-    Ok(cx.request_for_all(CommId::Null, parts))
+    let all = cx.request_for_all(CommId::Null, parts);
+    Ok(cx.vetted(all))
 }
 
 fn partners(cx: &mut Cx, win: WinId, group: GroupId) -> MpiResult<Group> {

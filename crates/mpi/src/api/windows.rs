@@ -106,14 +106,14 @@ fn share_memory(cx: &mut Cx, size: i64, unit: i32, info: InfoId, comm: CommId) -
             let token = spread.then(|| read(rows.of(0))[2] as u64);
             Segment::new(rows.iter().map(read).map(|[size, unit, _]| (size, unit as i32)), token, &hints)
                 .map(Rc::new)
-        });
+        })?;
     let identity = (*segment).as_ref().map_or(u64::MAX, |segment| segment.identity());
     let participation = cx.next_collective(comm)?;
     let same_everywhere =
         cx.agree(&participation, CollectiveKind::Allreduce, &identity.to_ne_bytes(), |_, rows| {
             segment.iter().for_each(|segment| segment.forget_name());
             rows.iter().all(|row| row == rows.of(0))
-        });
+        })?;
     match (*segment).clone() {
         Ok(segment) if *same_everywhere => Ok(segment),
         Ok(_) => Err(mpi_error!(

@@ -129,9 +129,13 @@ impl Sim {
     pub(super) fn complete_member(
         &mut self,
         slot: u32,
-        MemberRequest { request, member, entry }: MemberRequest,
+        MemberRequest { request, member, entry, is_timed }: MemberRequest,
     ) {
-        let done = self.collectives.open[slot].exit(&self.p2p.sched.machine, member, entry).0;
+        let (collective, machine) = (&mut self.collectives.open[slot], &self.p2p.sched.machine);
+        let done = match is_timed {
+            true => collective.contributions.entries.last.0 + machine.lookahead(),
+            false => collective.exit(machine, member, entry).0,
+        };
         self.complete_request(request, done);
     }
 
@@ -139,8 +143,10 @@ impl Sim {
     pub(super) fn close_if_over(&mut self, slot: u32) {
         let collective = &self.collectives.open[slot];
         if collective.inside == 0
-            && collective.complete
-            && collective.joined == collective.details().participants.presence(&self.p2p.sched.share).here
+            && (collective.is_abandoned
+                || collective.complete
+                    && collective.joined
+                        == collective.details().participants.presence(&self.p2p.sched.share).here)
         {
             self.p2p.budget.release(self.collectives.close(slot));
         }

@@ -13,6 +13,7 @@ use super::{Contribution, Delivery, Flow, Participation, Places, Plan, Reduction
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::p2p::Blocked;
+use crate::p2p::failures::{Obstacle, broken};
 use crate::p2p::interests::Question;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::Work;
@@ -33,6 +34,7 @@ pub(super) enum Joined {
     /// The member waits for no one, and is done at this time.
     Passing(Time),
     Inside(Pending),
+    Refused(Obstacle),
 }
 
 fn signature(call: &'static str, plan: &Plan) -> Signature {
@@ -95,6 +97,7 @@ impl Cx {
                 self.advance_to(done);
                 None
             }
+            Joined::Refused(obstacle) => return Err(obstacle.error()),
         })
     }
 
@@ -106,13 +109,33 @@ impl Cx {
         call: &'static str,
         plan: Plan,
     ) -> RequestSlot {
+        self.start_timed(comm, participation, call, plan, false)
+    }
+
+    /// If it `is_timed` by messages, the request is only for the data.
+    pub(super) fn start_timed(
+        &mut self,
+        comm: CommId,
+        participation: &Participation,
+        call: &'static str,
+        plan: Plan,
+        is_timed: bool,
+    ) -> RequestSlot {
         self.respect_budget();
         match self.join(participation, call, plan) {
-            Joined::Passing(done) => self.completed_request(comm, Work::Report(Status::of_bytes(0)), done),
+            Joined::Passing(done) => {
+                let done = if is_timed { self.now() } else { done };
+                self.completed_request(comm, Work::Report(Status::of_bytes(0)), done)
+            }
+            Joined::Refused(obstacle) => {
+                let now = self.now();
+                self.completed_request(comm, broken(obstacle), now)
+            }
             Joined::Inside(pending) => {
                 let (slot, member, entry) = (pending.collective, pending.member, pending.entry);
-                let request = self.new_request(comm, Work::Collective(Box::new(pending)));
-                self.complete_on_leaving(slot, MemberRequest { request, member, entry });
+                let request =
+                    self.new_request(comm, Work::Collective(Box::new(Pending { is_timed, ..pending })));
+                self.complete_on_leaving(slot, MemberRequest { request, member, entry, is_timed });
                 request
             }
         }
@@ -125,6 +148,11 @@ impl Cx {
         call: &'static str,
         mut plan: Plan,
     ) -> Joined {
+        if self.failures.any()
+            && let Some(obstacle) = self.obstacle_to_joining(participation)
+        {
+            return Joined::Refused(obstacle);
+        }
         let (me, signature) = (self.world_rank(), signature(call, &plan));
         let slot = self.collectives.find_or_open(participation.id, &signature, me);
         if !self.signatures_agree(slot, &signature, me) {
@@ -135,7 +163,12 @@ impl Cx {
                 Contribution::Operand(_, Reduction::Builtin(reducer)) => Some(reducer),
                 _ => None,
             };
-            Details { participants: participation.participants.clone(), kind: plan.kind, reducer }
+            Details {
+                participants: participation.participants.clone(),
+                context: participation.context,
+                kind: plan.kind,
+                reducer,
+            }
         });
         let weight = weight(participation, &plan);
         self.trace_joining(participation, plan.flow, weight);
@@ -300,13 +333,15 @@ impl Sim {
 impl Cx {
     #[inline(never)]
     pub(super) fn block_in_collective(&mut self, pending: &Pending) -> Blocked {
-        if throng_process::threads::others_may_run() {
+        if throng_process::threads::others_may_run()
+            && !self.collectives.open[pending.collective].is_abandoned
+        {
             self.wait_in_collective_among_threads(pending);
             return Blocked::No;
         }
         let rank = self.current;
         let collective = &mut self.collectives.open[pending.collective];
-        if collective.complete {
+        if collective.complete | collective.is_abandoned {
             return Blocked::No;
         }
         collective.blocked.push(rank);
@@ -319,7 +354,12 @@ impl Cx {
         let request = self.new_request(CommId::World, Work::Report(Status::EMPTY));
         self.complete_on_leaving(
             pending.collective,
-            MemberRequest { request, member: pending.member, entry: pending.entry },
+            MemberRequest {
+                request,
+                member: pending.member,
+                entry: pending.entry,
+                is_timed: pending.is_timed,
+            },
         );
         self.wait_among_threads(Question::AllDone([request].into_iter().collect()));
         self.requests.remove(request);

@@ -80,6 +80,9 @@ impl Sim {
 impl Cx {
     #[inline(never)]
     pub(crate) fn leave_collective(&mut self, pending: &Pending) -> MpiResult<()> {
+        if let Some(obstacle) = self.collectives.open[pending.collective].obstacle {
+            return Err(self.give_up(pending, obstacle));
+        }
         let taken = match &pending.take {
             Delivery::Absent | Delivery::Signal => Ok(()),
             Delivery::Each(into, peers) => self.take_each(pending, into, peers),
@@ -172,17 +175,25 @@ impl Cx {
         cost: CollectiveKind,
         mine: &[u8],
         compute: impl FnOnce(&mut Sim, &Rows) -> T,
-    ) -> Rc<T> {
-        let pending = self.join_to_agree(participation, cost, mine);
+    ) -> MpiResult<Rc<T>> {
+        let pending = self.join_to_agree(participation, cost, mine)?;
         let blocked = self.block_in_collective(&pending);
         self.suspend_if(blocked);
+        if let Some(obstacle) = self.collectives.open[pending.collective].obstacle {
+            return Err(self.give_up(&pending, obstacle));
+        }
         let agreed = self.once(pending.collective, 0, |cx, rows| compute(cx, rows));
         self.step_out(&pending);
-        agreed
+        Ok(agreed)
     }
 
     #[inline(never)]
-    fn join_to_agree(&mut self, participation: &Participation, kind: CollectiveKind, mine: &[u8]) -> Pending {
+    fn join_to_agree(
+        &mut self,
+        participation: &Participation,
+        kind: CollectiveKind,
+        mine: &[u8],
+    ) -> MpiResult<Pending> {
         let give = Contribution::Block(Buffer::of_bytes(
             Address(mine.as_ptr().expose_provenance()),
             mine.len() as u64,
@@ -193,7 +204,8 @@ impl Cx {
             call,
             Plan { kind, flow: Flow::AllToAll, give, take: Delivery::Signal },
         ) {
-            Joined::Inside(pending) => pending,
+            Joined::Inside(pending) => Ok(pending),
+            Joined::Refused(obstacle) => Err(obstacle.error()),
             Joined::Passing(_) => unreachable!("a member that waits for a signal stays inside"),
         }
     }

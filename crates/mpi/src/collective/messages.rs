@@ -3,7 +3,7 @@
 //! The messages carry only their size. The data still goes through the collective, so results are the same
 //! either way. A member joins before it sends, so whoever has heard from everyone finds them all there.
 
-use throng_machine::{Algorithm, CollectiveKind, Schedule, Step};
+use throng_machine::{Algorithm, CollectiveKind, Schedule, Step, Transfer};
 use throng_mpi_types::{Address, CommId, MpiResult};
 
 use super::join::Joined;
@@ -16,12 +16,22 @@ use crate::p2p::matching::Pattern;
 use crate::p2p::route::Route;
 
 /// Where the sizes of a member's messages come from.
-enum Sizes {
+pub(super) enum Sizes {
     Scheduled,
     /// A gather passes on its own block and all that it has received.
     Gathered(u64),
     /// An all-to-all whose pieces differ.
     Pieces(Places),
+}
+
+impl Sizes {
+    pub(super) fn of(&self, send: Transfer, members: u32) -> u64 {
+        match self {
+            Sizes::Scheduled => send.bytes,
+            Sizes::Gathered(held) => *held,
+            Sizes::Pieces(places) => places.at(send.peer, members).bytes(),
+        }
+    }
 }
 
 /// The bytes that choose the algorithm. Wherever there is a choice, all members arrive at the same figure.
@@ -52,15 +62,23 @@ impl Cx {
         let (participation, call) = (self.next_collective(comm)?, self.thread().call_name());
         let (schedule, sizes) = self.schedule_for(&participation, &plan);
         let joined = self.join(&participation, call, plan);
-        self.follow(&participation, &schedule, sizes)?;
-        let Joined::Inside(mut pending) = joined else { return Ok(()) };
+        if let Joined::Refused(obstacle) = joined {
+            return Err(obstacle.error());
+        }
+        let followed = self.follow(comm, &participation, &schedule, sizes);
+        let Joined::Inside(mut pending) = joined else { return followed };
+        if followed.is_err() {
+            self.collectives.open[pending.collective].inside -= 1;
+            self.close_if_over(pending.collective);
+            return followed;
+        }
         pending.is_timed = true;
         let blocked = self.block_in_collective(&pending);
         self.suspend_if(blocked);
         self.leave_collective(&pending)
     }
 
-    fn schedule_for(&self, participation: &Participation, plan: &Plan) -> (Schedule, Sizes) {
+    pub(super) fn schedule_for(&self, participation: &Participation, plan: &Plan) -> (Schedule, Sizes) {
         let shape = shape_of(
             &participation.participants,
             plan.kind,
@@ -80,6 +98,7 @@ impl Cx {
 
     fn follow(
         &mut self,
+        comm: CommId,
         participation: &Participation,
         schedule: &Schedule,
         mut sizes: Sizes,
@@ -92,20 +111,19 @@ impl Cx {
         for round in 0..schedule.rounds() {
             let Step { send, receive, work } = schedule.step(participation.member, round);
             let pattern = receive.map(|from| Pattern { context, source: from.peer, tag: 0 });
-            let receiving = pattern.map(|_| self.start_receive(CommId::Null, pattern, room.clone()));
+            let receiving = pattern.map(|_| self.start_receive(comm, pattern, room.clone()));
+            let receiving = receiving.map(|slot| self.vetted(slot));
+            let mut sent = Ok(());
             if let Some(send) = send {
-                let bytes = match &sizes {
-                    Sizes::Scheduled => send.bytes,
-                    Sizes::Gathered(held) => *held,
-                    Sizes::Pieces(places) => places.at(send.peer, group.size()).bytes(),
-                };
+                let bytes = sizes.of(send, group.size());
                 let to = group.world_rank(send.peer);
                 // Without this, a root would feed all its children at once at full speed.
                 let free_at = self.now() + self.machine.injection(self.world_rank().0, to.0, bytes);
                 if let Some(sending) =
-                    self.send_size(Route { context, source: participation.member, to, tag: 0 }, bytes)
+                    self.send_size(comm, Route { context, source: participation.member, to, tag: 0 }, bytes)
                 {
-                    self.wait(sending)?;
+                    let sending = self.vetted(sending);
+                    sent = self.wait(sending).map(drop);
                 }
                 self.advance_to(free_at);
             }
@@ -116,6 +134,7 @@ impl Cx {
                     *held += u64::from_ne_bytes(heard);
                 }
             }
+            sent?;
         }
         Ok(())
     }

@@ -4,6 +4,9 @@
 //! what they have collected, once each. Every member takes its own result as it *leaves*, at a time that
 //! the machine's cost model gives. So a collective costs O(ranks) in all.
 
+mod agreement;
+mod background;
+mod broken;
 pub mod construct;
 mod exchange;
 mod hollow;
@@ -18,6 +21,7 @@ mod rows;
 
 use crate::objects::participants::Participants;
 use crate::objects::reduction::Reduction;
+pub use agreement::Purpose;
 pub use join::Pending;
 pub use open::Collectives;
 pub use participation::Participation;

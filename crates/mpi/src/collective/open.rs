@@ -14,6 +14,7 @@ use throng_report::Trail;
 
 use super::reduction_tree::ReductionTree;
 use super::{Flow, Participants, Rows};
+use crate::p2p::failures::Obstacle;
 use crate::p2p::request::RequestSlot;
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
@@ -76,6 +77,7 @@ impl Contributions {
 /// What only a member can tell: known once one on this instance has joined.
 pub struct Details {
     pub participants: Rc<Participants>,
+    pub context: u64,
     pub kind: CollectiveKind,
     pub reducer: Option<Reducer>,
 }
@@ -119,6 +121,9 @@ pub struct OpenCollective {
     /// Whether the other instances have been sent what they need from here.
     pub sent: bool,
     pub complete: bool,
+    /// No more members will join, after a failure or a revocation; and which, if it then was not complete.
+    pub is_abandoned: bool,
+    pub obstacle: Option<Obstacle>,
     /// The last cost computed, and for how many bytes. Once complete, the cost for all who waited.
     pub cost: Option<(u64, CollectiveCost)>,
     pub common_len: Option<usize>,
@@ -136,6 +141,8 @@ pub struct MemberRequest {
     pub request: RequestSlot,
     pub member: u32,
     pub entry: Time,
+    /// As for `Pending`.
+    pub is_timed: bool,
 }
 
 impl OpenCollective {
@@ -183,6 +190,8 @@ pub struct Collectives {
     recent: Option<(u64, u32)>,
     /// A user's operation is running, on data taken out of its collective.
     pub reducing: bool,
+    pub(super) background: super::background::Background,
+    pub(super) agreements: super::agreement::Agreements,
 }
 
 impl Collectives {
@@ -210,6 +219,8 @@ impl Collectives {
                 outgoing: Vec::new(),
                 sent: false,
                 complete: false,
+                is_abandoned: false,
+                obstacle: None,
                 cost: None,
                 common_len: None,
                 blocked: Vec::new(),

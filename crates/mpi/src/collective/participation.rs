@@ -14,6 +14,8 @@ pub struct Participation {
     pub participants: Rc<Participants>,
     /// The same for every member, and for no other collective. New contexts derive from it.
     pub id: u64,
+    /// The communicator's.
+    pub context: u64,
     pub member: u32,
 }
 
@@ -29,6 +31,6 @@ impl Sim {
             _ => &mut self.objects.membership(id)?.collectives,
         };
         *started = started.wrapping_add(1);
-        Ok(Participation { participants, id: derive_context(context, (*started).into()), member })
+        Ok(Participation { participants, id: derive_context(context, (*started).into()), context, member })
     }
 }

@@ -3,13 +3,14 @@
 use std::rc::Rc;
 
 use throng_datatype::Datatype;
-use throng_mpi_types::{Address, DatatypeId, FileId, MpiResult, Status, mpi_error};
+use throng_mpi_types::{Address, CommId, DatatypeId, FileId, MpiResult, Status, mpi_error};
 use throng_process::Memory;
 
 use super::host::checked_offset;
-use super::{File, Question};
+use super::{Demand, File, Question};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
+use crate::p2p::request::{RequestSlot, Work};
 
 /// Data that needs no conversion moves in pieces of this size, so that it is never held twice.
 const PIECE: u64 = 1 << 20;
@@ -93,7 +94,31 @@ impl Access {
         result
     }
 
+    /// Data reaches a file when the storage has taken it, and leaves it as the call begins.
     pub fn perform(&self, cx: &mut Cx) -> MpiResult<Status> {
+        if self.direction == Direction::Write && self.file_bytes > 0 {
+            cx.use_storage(Demand::Transfer(self.file_bytes));
+        }
+        let (status, in_file) = self.move_data(cx)?;
+        if self.direction == Direction::Read && in_file > 0 {
+            cx.use_storage(Demand::Transfer(in_file));
+        }
+        Ok(status)
+    }
+
+    /// The data moves at once, and the request is done when the storage would be.
+    pub fn start(&self, cx: &mut Cx) -> MpiResult<RequestSlot> {
+        let ((status, in_file), now) = (self.move_data(cx)?, cx.now());
+        let moved = cx.completed_request(CommId::Null, Work::Report(status), now);
+        let stored = (in_file > 0).then(|| cx.ask_storage(Demand::Transfer(in_file))).flatten();
+        Ok(stored.map_or(moved, |stored| cx.request_for_all(CommId::Null, vec![moved, stored])))
+    }
+
+    /// Also gives the bytes that moved in the file.
+    fn move_data(&self, cx: &mut Cx) -> MpiResult<(Status, u64)> {
+        if self.direction == Direction::Write {
+            cx.note_written(super::number_of(self.id));
+        }
         let view = &self.file.view;
         let etypes = self.file_bytes / view.etype_size;
         let offset = match self.start {
@@ -116,7 +141,7 @@ impl Access {
         if let Start::OwnPointer = self.start {
             cx.file(self.id)?.pointer = offset + in_file.div_ceil(view.etype_size);
         }
-        Ok(Status::of_bytes(in_memory))
+        Ok((Status::of_bytes(in_memory), in_file))
     }
 
     #[inline(never)]

@@ -60,12 +60,17 @@ struct Registry {
     known: FxHashMap<Identity, Weak<HostFile>>,
     /// Those with a descriptor, oldest first.
     open: VecDeque<Weak<HostFile>>,
+    discards_writes: bool,
 }
 
 #[derive(Default)]
 pub struct Descriptors(Rc<RefCell<Registry>>);
 
 impl Descriptors {
+    pub fn discard_writes(&self, discards: bool) {
+        self.0.borrow_mut().discards_writes = discards;
+    }
+
     pub fn open(&self, path: &Path, mode: AccessMode) -> MpiResult<Rc<HostFile>> {
         let failed = |error| failure("open", path, &error);
         let metadata = fs::metadata(path).map_err(failed)?;
@@ -155,6 +160,14 @@ impl HostFile {
 
     pub fn write(self: &Rc<Self>, at: u64, bytes: &[u8]) -> MpiResult<()> {
         self.written.set(true);
+        if self.registry.borrow().discards_writes {
+            let end = at + bytes.len() as u64;
+            let lengthen = |file: &fs::File| match file.metadata()? {
+                found if found.is_file() && found.len() < end => file.write_all_at(&[0], end - 1),
+                _ => Ok(()),
+            };
+            return self.with("write", lengthen);
+        }
         self.with("write", |file| file.write_all_at(bytes, at))
     }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use throng_mpi_types::{AccessMode, CommId, FileId, MpiResult, mpi_error};
 
 use super::arbiter::Arbiter;
-use super::{File, host};
+use super::{Demand, File, host};
 use crate::cx::Cx;
 use crate::objects::info::Info;
 
@@ -44,6 +44,7 @@ impl Cx {
             self.on_first(parent, |_| host::create(path, mode.exclusive, permissions(hints)))?;
         }
         let comm = self.private_copy(parent)?;
+        self.use_storage(Demand::Open);
         let opened = self.add_file(comm, path, mode);
         let arbiter = self.first_unless_any_failed(comm, opened.clone());
         let id = opened.map(FileId::User);
@@ -89,6 +90,7 @@ impl Cx {
         if delete {
             self.on_first(comm, |cx| host::delete(cx.file(id)?.host.path()))?;
         }
+        self.note_saved(super::number_of(id));
         self.objects.file_closed(id);
         self.forget_file(id, comm);
         Ok(())

@@ -9,6 +9,7 @@ mod arbiter;
 mod host;
 mod lifetime;
 mod representation;
+mod storage;
 mod together;
 mod view;
 
@@ -27,6 +28,7 @@ pub use arbiter::Question;
 pub use host::delete;
 use host::{Descriptors, HostFile};
 pub use representation::{Registered, Representation};
+pub use storage::Demand;
 pub use view::View;
 
 /// One rank's handle on an open file.
@@ -56,6 +58,20 @@ pub struct Files {
     answers: FxHashMap<RequestSlot, Vec<u8>>,
     /// By owner and name.
     representations: FxHashMap<(LocalRank, String), Rc<Registered>>,
+    pub storage: storage::Storage,
+    /// A failure may ask when files were last saved.
+    pub notes_saves: bool,
+}
+
+impl Files {
+    pub fn discard_writes(&mut self, discards: bool) {
+        self.descriptors.discard_writes(discards);
+    }
+}
+
+/// Tells MPI's files from a rank's descriptors, which are not negative.
+pub fn number_of(id: FileId) -> i64 {
+    if let FileId::User(slot) = id { !i64::from(slot) } else { i64::MIN }
 }
 
 #[cold]

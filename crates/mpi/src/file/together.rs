@@ -30,7 +30,7 @@ impl Cx {
     ) -> MpiResult<Rc<T>> {
         let mine = postcard::to_stdvec(mine).expect("a contribution serialises");
         let participation = self.next_collective(comm)?;
-        Ok(self.agree(&participation, CollectiveKind::Allreduce, &mine, |_, rows| compute(rows)))
+        self.agree(&participation, CollectiveKind::Allreduce, &mine, |_, rows| compute(rows))
     }
 
     /// Fails if any member's argument is invalid, or differs from the others'.

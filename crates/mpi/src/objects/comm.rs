@@ -113,6 +113,10 @@ pub struct CommSettings {
     pub(crate) hints: Option<Box<crate::objects::info::Info>>,
     /// How many communicators the member has made from this one with only their members, by occasion.
     pub(crate) creations: rustc_hash::FxHashMap<u64, u64>,
+    /// How many of its members' failures the member has acknowledged.
+    pub(crate) acknowledged: u32,
+    /// Counted apart from other collectives, which after a failure not all members have started.
+    pub(crate) agreements: u32,
 }
 
 /// One rank's handle on a communicator.

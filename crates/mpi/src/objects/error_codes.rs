@@ -186,5 +186,8 @@ fn meaning(class: ErrorClass) -> &'static str {
         ValueTooLarge => "The value is too large to store",
         Errhandler => "Invalid error handler",
         Abi => "The ABI's properties cannot be set",
+        ProcFailed => "A process has failed",
+        ProcFailedPending => "A process has failed, and the request is still pending",
+        Revoked => "The communicator was revoked",
     }
 }

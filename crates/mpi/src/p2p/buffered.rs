@@ -134,7 +134,7 @@ impl Cx {
         })?;
         let mode = if bytes > MOST_SENT_AT_ONCE { SendMode::Synchronous } else { SendMode::Standard };
         let Some(send) = self.send(comm, route, buffer, mode) else { return Ok(()) };
-        let sequence = self.rank().sequence;
+        let (send, sequence) = (self.vetted(send), self.rank().sequence);
         let attachment = &mut self.attachments()[position];
         attachment.used += bytes;
         attachment.held.push(Held { send, sequence, bytes });
@@ -148,7 +148,10 @@ impl Cx {
     pub fn detach_buffer(&mut self, holder: Holder) -> MpiResult<Option<(Option<Address>, u64)>> {
         let Some(&mut Attachment { address, size, .. }) = self.attachment(holder) else { return Ok(None) };
         let flush = self.flush_buffer(holder);
-        self.wait(flush)?;
+        // It can only fail for a message whose receiver has, and the buffer is free all the same.
+        if self.wait(flush).is_err() {
+            self.objects.error_target = None;
+        }
         let owner = self.current;
         if let Some(all) = self.attached.0.get_mut(&owner) {
             all.retain(|attachment| attachment.holder != holder);

@@ -3,7 +3,9 @@
 mod blocking;
 pub mod buffered;
 pub mod causes;
+mod crossing;
 mod endpoint;
+pub mod failures;
 pub mod interests;
 pub mod matching;
 mod network;
@@ -44,8 +46,10 @@ pub struct P2p {
     pub(crate) requests: Requests,
     /// Messages taken by matched probes.
     pub(crate) probed: Table<Probed>,
+    pub(crate) failures: failures::Failures,
     attached: buffered::Attachments,
     channels: Channels,
+    crossings: crossing::Crossings,
     causes: Causes,
     thread_waits: threads::ThreadWaits,
     arrivals: network::Arrivals,
@@ -61,7 +65,9 @@ impl P2p {
             requests: Requests::default(),
             probed: Table::default(),
             attached: buffered::Attachments::default(),
+            failures: Default::default(),
             channels: Channels::default(),
+            crossings: Default::default(),
             thread_waits: Default::default(),
             arrivals: Default::default(),
             never_cancels: one_copy::never_cancels(),

@@ -117,6 +117,10 @@ impl Operation for Reception {
         Ok(Status { source, tag, ..Status::of_bytes(bytes) })
     }
 
+    fn awaits(&self) -> Option<Pattern> {
+        Some(self.pattern)
+    }
+
     fn describe(&self, _: &crate::sim::Sim) -> String {
         format!("partitions from rank {} with tag {}", self.pattern.source, self.pattern.tag)
     }
@@ -180,6 +184,13 @@ impl P2p {
         self.with_channel(slot, key.0)
     }
 
+    /// Nothing is to complete this request any more.
+    pub(super) fn abandon_reception(&mut self, owner: LocalRank, request: RequestSlot) {
+        for (_, receiver) in self.channels.receivers.iter_mut().filter(|(key, _)| key.1 == owner) {
+            receiver.open.take_if(|open| *open == request);
+        }
+    }
+
     pub(crate) fn close_channel(&mut self, channel: u64) {
         let key = (channel, self.current);
         if self.channels.senders.remove(&key).is_none() {
@@ -230,7 +241,11 @@ impl P2p {
             let (from, now) = (self.world_rank(), self.now());
             self.observe_send(to, data.bytes());
             let time = self.service_arrival(from, to, data.bytes(), now);
-            self.send_service(ServiceMessage { service: Service::Partition, from, to, time, payload });
+            self.send_across(
+                ServiceMessage { service: Service::Partition, from, to, time, payload },
+                data.bytes(),
+                now,
+            );
         }
         if last {
             self.complete_request(request, self.now());
@@ -275,6 +290,9 @@ impl Cx {
         }
         let (key, active) = self.channel_of(id)?;
         self.catch_up();
+        if let Some(obstacle) = self.requests.get(active).and_then(|request| request.obstacle()) {
+            return Err(obstacle.error());
+        }
         let Some(receiver) = self.channels.receivers.get(&key) else {
             let sends = self.channels.senders.contains_key(&key);
             return if sends { Err(mpi_error!(Request, "invalid request: it is a send")) } else { Ok(true) };

@@ -21,7 +21,19 @@ pub struct Probed {
 
 impl Cx {
     /// Waits for the message that a receive would take, and gives its slot.
-    pub(crate) fn probe(&mut self, pattern: Pattern) -> MessageSlot {
+    pub(crate) fn probe(&mut self, comm: CommId, pattern: Pattern) -> MpiResult<MessageSlot> {
+        loop {
+            if self.failures.any() && self.try_probe(pattern).is_none() {
+                self.check_probe(comm, pattern)?;
+            }
+            if let Some(slot) = self.probe_until_interrupted(pattern) {
+                return Ok(slot);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn probe_until_interrupted(&mut self, pattern: Pattern) -> Option<MessageSlot> {
         // Another thread may take the message first.
         while threads::others_may_run() {
             self.wait_among_threads(Question::Message(pattern));
@@ -34,12 +46,13 @@ impl Cx {
         let before = self.now();
         self.wait_in_time_order(Wait::Probe);
         let index = self.current;
-        let slot = self.probe_candidate(index, pattern).expect("a probe is woken by its message");
+        let slot = self.probe_candidate(index, pattern);
+        let slot = slot.filter(|slot| self.messages[*slot].envelope.arrival <= self.now())?;
         let (envelope, found) =
             (self.messages[slot].envelope, std::mem::replace(&mut self.thread_mut().clock, before));
         self.observe_dependency(envelope.from, &envelope.trail, envelope.departure, found, true);
         self.advance_to(found);
-        slot
+        Some(slot)
     }
 
     /// The same message, if it has arrived by now.

@@ -10,12 +10,16 @@ use crate::sched::WorldRank;
 use crate::sched::time_queue::Parked;
 use crate::sched::wire::Record;
 
+/// Its instance keeps what all ranks share: the network's queues, and the file system.
+pub const KEEPER: WorldRank = WorldRank(0);
+
 /// Who handles a service message.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Service {
     CancelReceive,
     CancelSend,
     CancelSendAnswer,
+    Crossing,
     FileQuestion,
     FileAnswer,
     Partition,
@@ -23,6 +27,11 @@ pub enum Service {
     RmaAnswer,
     RmaWatch,
     RmaWake,
+    Rounds,
+    Round,
+    RoundsDone,
+    StorageDemand,
+    StorageAnswer,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,8 +49,17 @@ pub struct ServiceMessage {
 impl P2p {
     /// Sends for `message.from`, a rank of this instance. Equal times keep their sending order.
     pub fn send_service(&mut self, message: ServiceMessage) {
-        let sender = self.sched.share.index_of(message.from).expect("the sender runs here");
-        let sequence = self.sched.ranks[sender].next_sequence();
+        let sequence = self.next_sequence_of(message.from);
+        self.pass_service_on(message, sequence);
+    }
+
+    pub(super) fn next_sequence_of(&mut self, sender: WorldRank) -> u64 {
+        let sender = self.sched.share.index_of(sender).expect("the sender runs here");
+        self.sched.ranks[sender].next_sequence()
+    }
+
+    #[inline]
+    pub(super) fn pass_service_on(&mut self, message: ServiceMessage, sequence: u64) {
         self.sched.budget.spend(message.payload.len() as u64);
         if self.sched.share.index_of(message.to).is_some() {
             self.park_service(message, sequence);

@@ -64,8 +64,8 @@ impl P2p {
 
     /// Sends a message that takes as long as one of `bytes` would, and holds just that number.
     #[inline(never)]
-    pub(crate) fn send_size(&mut self, route: Route, bytes: u64) -> Option<RequestSlot> {
-        self.launch(CommId::Null, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
+    pub(crate) fn send_size(&mut self, comm: CommId, route: Route, bytes: u64) -> Option<RequestSlot> {
+        self.launch(comm, route, &bytes.to_ne_bytes(), Some(bytes), SendMode::Standard)
     }
 
     /// The same, unless the number is longer than the message, and might not fit its receive.

@@ -85,6 +85,11 @@ impl Lock {
         if !self.take(self.queue.as_ref()?.claims.front()?.kind) {
             return None;
         }
+        self.take_claim()
+    }
+
+    /// Removes the oldest claim, and gives it with its origin's waiting orders.
+    pub fn take_claim(&mut self) -> Option<(Claim, Vec<ServiceMessage>)> {
         let mut queue = self.queue.take()?;
         let claim = queue.claims.pop_front()?;
         let backlog = queue.held_back.remove(&claim.origin)?;

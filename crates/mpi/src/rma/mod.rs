@@ -4,6 +4,7 @@
 //! virtual-time order, and answers. An origin knows only the targets that it has touched in this epoch,
 //! and a target resolves its own displacements, so a window costs a rank the same at any size.
 
+mod broken;
 mod causes;
 mod exposed;
 mod locks;
@@ -170,6 +171,15 @@ impl Cx {
             let participation = self.next_collective(comm)?;
             barriers.push(self.start_collective(comm, &participation, "MPI_Finalize", Plan::BARRIER));
         }
-        barriers.into_iter().try_for_each(|barrier| self.wait(barrier).map(drop))
+        let waited = barriers.into_iter().try_for_each(|barrier| self.wait(barrier).map(drop));
+        // `MPI_Finalize` succeeds whatever has failed.
+        waited.or_else(|error| {
+            if self.failures.any() {
+                self.objects.error_target = None;
+                Ok(())
+            } else {
+                Err(error)
+            }
+        })
     }
 }

@@ -7,11 +7,12 @@ use throng_mpi_types::{CommId, ErrorTarget, MpiError, MpiResult, Status, WinId, 
 use throng_process::Memory;
 
 use super::causes::Provenance;
-use super::protocol::{Answer, Order, decode, encode};
+use super::protocol::{Answer, Order, Refusal, decode, encode};
 use super::{Action, Hold, Window};
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::group::Group;
+use crate::p2p::failures::Obstacle;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::{Operation, Work};
 use crate::p2p::service::{Service, ServiceMessage};
@@ -211,7 +212,7 @@ impl Sim {
         if bytes > 0 {
             self.observe_send(to, bytes);
         }
-        self.send_service(ServiceMessage { service: Service::RmaOrder, from, to, time, payload });
+        self.send_across(ServiceMessage { service: Service::RmaOrder, from, to, time, payload }, bytes, now);
         Ok(())
     }
 
@@ -225,10 +226,11 @@ impl Sim {
         if let Some(cause) = cause {
             causes.get_or_insert_default().answered = Some((cause, message.time));
         }
-        if let Some(cause) = refusal {
-            origin
-                .failure
-                .get_or_insert_with(|| mpi_error!(RmaRange, "an access to rank {target} failed: {cause}"));
+        if let Some(refusal) = refusal {
+            origin.failure.get_or_insert_with(|| match refusal {
+                Refusal::Outside(cause) => mpi_error!(RmaRange, "an access to rank {target} failed: {cause}"),
+                Refusal::Failed(rank) => Obstacle { since: message.time, failed: Some(rank) }.error(),
+            });
         }
         let counts = |completion| completion == Completion::Remote || outcome.result.is_some();
         let traffic = origin.traffic.get_mut(&target).expect("an unanswered order is counted");

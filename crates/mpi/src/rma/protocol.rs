@@ -7,7 +7,7 @@ use throng_mpi_types::{BuiltinOp, Predefined};
 
 use super::Hold;
 use super::causes::Provenance;
-use crate::sched::Cause;
+use crate::sched::{Cause, WorldRank};
 
 /// Some of a window's bytes, as the origin names them.
 #[derive(Serialize, Deserialize)]
@@ -44,10 +44,17 @@ pub struct Order {
 }
 
 #[derive(Serialize, Deserialize)]
+pub enum Refusal {
+    /// Why the place is not in the window.
+    Outside(String),
+    /// This member of the window has.
+    Failed(WorldRank),
+}
+
+#[derive(Serialize, Deserialize)]
 pub struct Answer {
     pub ticket: u32,
-    /// Why the place is not in the window.
-    pub refusal: Option<String>,
+    pub refusal: Option<Refusal>,
     /// What the order had to wait for.
     pub cause: Option<Cause>,
 }

@@ -6,7 +6,7 @@ use throng_mpi_types::BuiltinOp;
 use throng_process::Memory;
 
 use super::locks::{Claim, Lock};
-use super::protocol::{Answer, Order, decode, encode};
+use super::protocol::{Answer, Order, Refusal, decode, encode};
 use super::{Action, Exposed, Window};
 use crate::p2p::service::{Service, ServiceMessage};
 use crate::sched::WorldRank;
@@ -68,7 +68,7 @@ impl Sim {
             || (rank.thread.call.is_some() && rank.thread.clock > self.recorder.pulse.time_limit)
     }
 
-    fn ordered_window(&mut self, context: u64) -> &mut Window {
+    pub(super) fn ordered_window(&mut self, context: u64) -> &mut Window {
         let slot = self.window_slot(context);
         self.rma.windows.get_mut(self.current, slot).expect("a window outlives its orders")
     }
@@ -76,6 +76,9 @@ impl Sim {
     pub(crate) fn serve_rma_order(&mut self, message: ServiceMessage) {
         let (order, data) = decode::<Order>(&message.payload);
         let (context, now) = (order.context, message.time);
+        if self.failures.any() && self.refuses(message.from, &order, now) {
+            return;
+        }
         // An origin always waits for the gate, so only the first lock holds orders back.
         if let Some(backlog) = self.ordered_window(context).locks[0].backlog(message.from) {
             return backlog.push(message);
@@ -129,19 +132,21 @@ impl Sim {
             }
             Err(cause) => self.answer_order(
                 origin,
-                encode(&Answer { ticket, refusal: Some(cause), cause: None }, 0),
+                encode(&Answer { ticket, refusal: Some(Refusal::Outside(cause)), cause: None }, 0),
                 0,
                 now,
             ),
         }
     }
 
-    fn answer_order(&mut self, to: WorldRank, payload: Vec<u8>, data_bytes: u64, now: Time) {
+    pub(super) fn answer_order(&mut self, to: WorldRank, payload: Vec<u8>, data_bytes: u64, now: Time) {
         let from = self.world_rank();
         let time = self.service_arrival(from, to, data_bytes, now);
         if data_bytes > 0 {
             self.observe_send(to, data_bytes);
         }
-        self.send_service(ServiceMessage { service: Service::RmaAnswer, from, to, time, payload });
+        let answer = ServiceMessage { service: Service::RmaAnswer, from, to, time, payload };
+        // A bare acknowledgement does not queue behind data.
+        if data_bytes > 0 { self.send_across(answer, data_bytes, now) } else { self.send_service(answer) }
     }
 }

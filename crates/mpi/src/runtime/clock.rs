@@ -92,6 +92,7 @@ pub(crate) fn hooks() -> Hooks {
         },
         between_spans: super::threads::between_spans,
         wait_for_calls: super::threads::wait_for_calls,
+        killed: super::failures::killed,
         place_on_node: super::threads::place_on_node,
     }
 }

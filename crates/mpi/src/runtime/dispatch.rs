@@ -161,14 +161,14 @@ impl Sim {
     fn vote(&mut self, vigil: Vigil) -> Vote {
         let situation = Situation {
             stopping: self.ending.stopping,
-            lively: self.is_lively(),
+            lively: self.is_lively() || self.agenda.is_lively(),
             unfinalized: self.ending.unfinalized > 0,
             has_pollers: self.has_pollers(),
             watches_shared_memory: self.watches_shared_memory(),
             vigil,
             root_in_finalize: self.finalizing_root().is_some(),
         };
-        Vote { earliest: self.earliest_parked(), sums: situation.sums() }
+        Vote { earliest: self.earliest_parked().min(self.agenda.next_key()), sums: situation.sums() }
     }
 
     fn finalizing_root(&self) -> Option<LocalRank> {
@@ -197,6 +197,9 @@ impl Sim {
         } else if vote.earliest.time == Time::NEVER {
             self.sit_out_a_stall();
             vigil.stirred = true;
+        } else if vote.earliest == self.agenda.next_key() {
+            self.follow_agenda(vote.earliest.time);
+            vigil.stirred = true;
         } else {
             self.open_window(vote.earliest);
             self.announce_arrivals();
@@ -209,6 +212,7 @@ impl Sim {
     /// Releases all that is safe now that `earliest` is the first thing to happen anywhere.
     fn open_window(&mut self, earliest: EventKey) {
         self.time_queue.open_window(earliest.time);
+        self.p2p.time_queue.close_window_at(self.agenda.next_time());
         if self.time_queue.lookahead() == Time::ZERO {
             self.time_queue.latest = self.time_queue.latest.max(earliest);
             // Its effects may reach others at the same instant, so it alone goes ahead.
@@ -257,6 +261,12 @@ impl Sim {
             Service::RmaWake => self.window_written(message.time),
             Service::FileQuestion => self.serve_file_question(&message),
             Service::FileAnswer => self.serve_file_answer(message),
+            Service::Crossing => self.serve_crossing(&message),
+            Service::Rounds => self.serve_rounds(&message),
+            Service::Round => self.serve_round(&message),
+            Service::RoundsDone => self.serve_rounds_done(&message),
+            Service::StorageDemand => self.serve_storage_demand(&message),
+            Service::StorageAnswer => self.serve_storage_answer(&message),
             Service::Partition => self.serve_partition(&message),
         }
     }
@@ -274,6 +284,8 @@ impl Sim {
                 Record::Acknowledgement => self.acknowledge(split_head(bytes).0),
                 Record::CollectivePart => self.accept_collective_part(bytes),
                 Record::Service => self.accept_service(bytes),
+                Record::News => self.accept_news(bytes),
+                Record::Vote => self.accept_vote(bytes),
                 Record::Crowded => self.budget.peer_announced(true),
                 Record::Relieved => self.budget.peer_announced(false),
                 Record::Stop => self.ending.stop(),

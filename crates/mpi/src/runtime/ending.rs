@@ -43,9 +43,13 @@ impl Sim {
         self.retire();
         // As for a process, only the low byte counts.
         let (me, status) = (self.world_rank(), status & 0xff);
-        if self.rank().mpi.phase == Phase::Initialized {
+        let (gave_up, failed) = (self.rank().mpi.phase == Phase::Initialized, status.max(exit::FAILURE));
+        if gave_up && self.abort_after_failure(failed, &format_args!("it ended with status {status}")) {
+            return;
+        }
+        if gave_up {
             let text = || format!("rank {me} ended with status {status} without calling MPI_Finalize");
-            self.ending.note(Cause::Exit, me, if status == 0 { exit::FAILURE } else { status }, text);
+            self.ending.note(Cause::Exit, me, failed, text);
             self.ending.grace_ends.get_or_insert_with(|| wall::now() + GRACE);
         } else if status != 0 {
             self.ending.note(Cause::Exit, me, status, || format!("rank {me} ended with status {status}"));

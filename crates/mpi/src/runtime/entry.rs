@@ -56,7 +56,7 @@ fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     if rank.mpi.phase != Phase::Initialized && call.needs_init {
         require_session(&mut cx);
     }
-    if cx.thread().is_recorded | cx.thread().shares_memory {
+    if cx.thread().is_recorded | cx.thread().shares_memory | (entered >= cx.agenda.care_from) {
         cx.begin_with_care(call, site);
     }
     (cx, entered)
@@ -66,10 +66,11 @@ impl Cx {
     #[inline(never)]
     fn leave(&mut self, entered: Time) {
         if entered != NESTED {
-            self.observe_return(entered);
             let thread = self.thread();
-            if thread.is_recorded | thread.shares_memory | (thread.clock >= self.recorder.pulse.time_limit) {
-                self.leave_with_care();
+            if thread.is_recorded | thread.shares_memory | (thread.clock >= self.agenda.care_from) {
+                self.leave_with_care(entered);
+            } else {
+                self.observe_return(entered);
             }
             self.thread_mut().call = None;
             if threads::active() { self.thread_ends_call() } else { self.start_span() }
@@ -79,6 +80,7 @@ impl Cx {
     #[cold]
     #[inline(never)]
     fn begin_with_care(&mut self, call: &'static Call, site: usize) {
+        self.face_failures(None);
         if self.thread().is_recorded {
             self.recorded_call_begins(call, site);
         }
@@ -89,7 +91,9 @@ impl Cx {
 
     #[cold]
     #[inline(never)]
-    fn leave_with_care(&mut self) {
+    fn leave_with_care(&mut self, entered: Time) {
+        self.face_failures(Some(entered));
+        self.observe_return(entered);
         if self.now() > self.recorder.pulse.time_limit || self.now() == Time::NEVER {
             self.stop_at_time_limit();
         }
@@ -112,6 +116,7 @@ fn failed(cx: &mut Cx, call: &'static Call, on_error: ErrorTarget, error: MpiErr
         return error.code();
     }
     let target = cx.objects.error_target.take().unwrap_or(on_error);
+    cx.face_failures(None);
     crate::objects::errhandler::raise(cx, call, target, error)
 }
 

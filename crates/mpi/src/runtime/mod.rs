@@ -7,6 +7,8 @@ pub mod deadlock;
 pub mod dispatch;
 pub mod ending;
 pub mod entry;
+pub mod failures;
+mod files;
 mod forks;
 pub mod marks;
 pub mod memory;

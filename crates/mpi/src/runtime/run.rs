@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use throng_base::exit;
+use throng_base::{Time, exit};
 use throng_machine::Machine;
 use throng_meter::{Ledger, Meter};
 use throng_options::RunOptions;
@@ -17,6 +17,8 @@ use throng_transport::Exchange;
 use crate::cx::Cx;
 use crate::p2p::Endpoint;
 use crate::runtime::deadlock::Stuck;
+use crate::runtime::failures::restart::{self, Attempt, Legacy};
+use crate::runtime::failures::{Agenda, History};
 use crate::runtime::memory;
 use crate::runtime::passes::{self, Handover, Role};
 use crate::runtime::recording::Transcript;
@@ -78,6 +80,18 @@ pub fn run_from(program: Program, source: Source) -> i32 {
         }
         _ => Share::placed(ranks, &exchange, options.placement),
     };
+    let (history, legacy) = match restart::attempts(&mut options, &mut exchange) {
+        Ok(Attempt::Make(history, legacy)) => (Ok(history), legacy),
+        Ok(Attempt::Over(status)) => {
+            exchange.finish_with(status);
+            return status;
+        }
+        Err(refusal) => (Err(refusal), None),
+    };
+    let is_attempt = options.failures.restarts > 0 && history.is_ok();
+    if history.is_err() {
+        options.meter.passes = 1;
+    }
     let (ledger, handover) = match passes::rehearse(&mut options, share.count, &mut exchange) {
         Ok(Role::Perform(ledger)) => (Ok(ledger), None),
         Ok(Role::Rehearse(ledger, handover)) => (Ok(Some(ledger)), Some(handover)),
@@ -87,20 +101,23 @@ pub fn run_from(program: Program, source: Source) -> i32 {
         }
         Err(refusal) => (Err(refusal), None),
     };
-    let prepared = ledger.and_then(|ledger| prepare(program, &options, arguments.clone(), &share, ledger));
+    let prepared =
+        ledger.and_then(|ledger| prepare(program, &options, arguments.clone(), &share, ledger, history?));
     let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
-    let (Ok((machine, meter, recorder, transcript)), None) = (prepared, &refusal) else {
+    let (Ok((machine, meter, recorder, agenda, transcript)), None) = (prepared, &refusal) else {
         if share.instance == 0 {
             eprintln!("throng: {}", refusal.unwrap_or_default());
         }
         exchange.finish();
-        return exit::USAGE;
+        return if is_attempt { throng_process::exit_instance(exit::USAGE) } else { exit::USAGE };
     };
     if !exchange.prints_with_first() {
         throng_process::start_relay();
     }
     super::any_thread::set_up(share);
-    let mut cx = Cx::install(Sim::new(share, machine, meter, recorder, exchange));
+    let mut cx = Cx::install(Sim::new(share, machine, meter, recorder, agenda, exchange));
+    cx.start_agenda();
+    cx.files.discard_writes(options.storage.discard_writes);
     cx.objects.arguments.clone_from(&arguments);
     if let (Source::Program(start_recording), Some(transcript), None) = (source, transcript, &handover) {
         cx.transcript = Some(transcript);
@@ -111,13 +128,13 @@ pub fn run_from(program: Program, source: Source) -> i32 {
         Source::Recording(_) => cx.collectives.may_be_hollow = true,
     }
     cx.schedule();
-    let rehearses = handover.is_some();
-    let status = cx.conclude(&options, &arguments, handover);
+    let is_copy = is_attempt || handover.is_some();
+    let status = cx.conclude(&options, &arguments, handover, legacy);
     // A copy must not run the exit handlers of the instance's native MPI.
-    if rehearses { throng_process::exit_instance(status) } else { status }
+    if is_copy { throng_process::exit_instance(status) } else { status }
 }
 
-fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T) -> Vec<T> {
+pub(super) fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchange, mine: &T) -> Vec<T> {
     let all = exchange.all_gather(postcard::to_stdvec(mine).expect("plain data serialises"));
     all.iter().map(|bytes| postcard::from_bytes(bytes).expect("instances run one program")).collect()
 }
@@ -133,7 +150,8 @@ fn prepare(
     arguments: Vec<OsString>,
     share: &Share,
     ledger: Option<Ledger>,
-) -> Result<(Machine, Meter, Recorder, Option<Box<Transcript>>), String> {
+    history: History,
+) -> Result<(Machine, Meter, Recorder, Agenda, Option<Box<Transcript>>), String> {
     let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
     machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
     if share.instance == 0 {
@@ -150,6 +168,21 @@ fn prepare(
     let transcribe = |path| Transcript::new(path, share, measuring.scale).map(Box::new);
     let transcript = options.report.record.as_deref().map(transcribe).transpose();
     let transcript = transcript.map_err(|error| format!("cannot record: {error}"))?;
+    let agenda = Agenda::new(&options.failures, &machine, share.ranks, recorder.pulse.time_limit, history)?;
+    if transcript.is_some() && agenda.plans_failures() {
+        return Err(
+            "a run with failures cannot be recorded: record one without, and give them to the replay".into(),
+        );
+    }
+    super::files::watch(&machine, &options.storage, agenda.is_in_use())?;
+    if share.instance == 0 && agenda.history.start == Time::ZERO {
+        machine.note_on_omissions().into_iter().for_each(|note| eprintln!("throng: {note}"));
+        if replayed().is_some() && machine.storage().is_some() {
+            eprintln!(
+                "throng: warning: the machine's storage has no effect: a recording keeps the time that files took"
+            );
+        }
+    }
     let fits = || {
         let free = memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
         memory_refusal(share.count.into(), free).map_or(Ok(()), Err)
@@ -187,7 +220,7 @@ fn prepare(
     if let Some(limit) = options.report.wall_limit {
         throng_process::cutoff::after(limit);
     }
-    Ok((machine, meter, recorder, transcript))
+    Ok((machine, meter, recorder, agenda, transcript))
 }
 
 /// Why the run cannot start, if any instance knows of a reason.
@@ -246,11 +279,21 @@ fn verdict(outcomes: Vec<Outcome>, ranks: u32) -> (i32, Ending, String) {
 }
 
 impl Sim {
-    fn conclude(&mut self, options: &RunOptions, arguments: &[OsString], handover: Option<Handover>) -> i32 {
+    fn conclude(
+        &mut self,
+        options: &RunOptions,
+        arguments: &[OsString],
+        handover: Option<Handover>,
+        legacy: Option<Legacy>,
+    ) -> i32 {
         self.all_stopped();
         self.recorder.pulse.stop();
         throng_process::cutoff::cancel();
+        let aborted = self.account_for_failures();
         throng_process::flush_all();
+        if let (Some(aborted), Some(legacy)) = (aborted, legacy) {
+            return self.restart(aborted, legacy);
+        }
         if self.ending.unfinished > 0 && !self.ending.stopping && self.ending.failure.is_none() {
             self.look_for_the_end_of_time();
         }
@@ -261,8 +304,8 @@ impl Sim {
         }
         let deadlocked = self.ending.unfinished > 0 && !self.ending.stopping;
         let stuck = if deadlocked { self.stuck_ranks() } else { Stuck::default() };
-        let mine =
-            Outcome { failure: self.ending.failure.take(), stuck, left_open: self.collectives.left_open() };
+        let left_open = self.collectives.left_open().filter(|_| !self.failures.any());
+        let mine = Outcome { failure: self.ending.failure.take(), stuck, left_open };
         let (mut status, ending, text) =
             verdict(all_gather(&mut self.wire.exchange, &mine), self.share.ranks);
         let (account, ledger) = self.meter.finish(throng_process::sharing::blocks_freed());
@@ -289,7 +332,10 @@ impl Sim {
             eprintln!("throng: {text}");
         }
         let (command, machine) = (arguments.to_vec(), self.machine.describe());
-        let facts = Facts { command, ranks, instances, machine, ending, exit_status: status };
+        let History { start, failures, wall: earlier_wall, .. } = std::mem::take(&mut self.agenda.history);
+        let failures = failures.summed(start.seconds());
+        let facts =
+            Facts { command, ranks, instances, machine, ending, exit_status: status, failures, earlier_wall };
         if let Err(error) =
             self.p2p.sched.recorder.conclude(&options.report, facts, &mut self.p2p.sched.wire.exchange)
         {

@@ -128,6 +128,11 @@ impl<Event> TimeQueue<Event> {
         self.queue.pop()
     }
 
+    /// Something that concerns every rank happens at `time`, and nothing later is safe until it has.
+    pub fn close_window_at(&mut self, time: Time) {
+        self.bound = self.bound.min(time);
+    }
+
     /// Nothing, on any instance, happens before `floor`.
     pub fn open_window(&mut self, floor: Time) {
         self.floor = floor;

@@ -26,10 +26,14 @@ pub enum Record {
     Stop,
     /// Lines for instance 0 to print.
     Output,
+    /// Of failures and revocations.
+    News,
+    /// In an agreement that survives them.
+    Vote,
 }
 
 impl Record {
-    const ALL: [Record; 10] = [
+    const ALL: [Record; 12] = [
         Record::Message,
         Record::Departure,
         Record::Arrivals,
@@ -40,6 +44,8 @@ impl Record {
         Record::Relieved,
         Record::Stop,
         Record::Output,
+        Record::News,
+        Record::Vote,
     ];
 
     /// A record's kind, and the bytes after it.

@@ -306,6 +306,14 @@ impl Descriptors {
         }
     }
 
+    /// Empties the streams' buffers, if the rank of this number in the world `is_chosen`.
+    pub fn purge_if(&mut self, is_chosen: &dyn Fn(u32) -> bool) {
+        if is_chosen(running::world_rank(self.rank)) {
+            // SAFETY: the streams are open.
+            self.streams.iter().for_each(|&stream| unsafe { input::__fpurge(stream.cast()) });
+        }
+    }
+
     /// Whether the rank has written something that has yet to reach its file.
     pub fn has_unwritten_data(&self) -> bool {
         // SAFETY: the streams are open.

@@ -91,6 +91,13 @@ pub fn rebind(object: &Object) {
     let notice = |name| notice(name).or_else(|| input::notice(name).filter(|_| reads_input));
     let choose = |name: &'static CStr| {
         let (replacement, notice) = (replacement(name.to_bytes()), name.to_str().ok().and_then(notice));
+        let real = || loader::definition(object, name).filter(|real| !loader::is_private(*real));
+        let inner = || {
+            real().map(|real| notice.map(|it| stubs::with_notice(real, it)).or(replacement).unwrap_or(real))
+        };
+        if let Some(wrapper) = storage::wrapper(name.to_bytes(), inner) {
+            return Some(wrapper);
+        }
         if replacement.is_none() && notice.is_none() {
             return None;
         }

@@ -21,7 +21,7 @@ pub(crate) struct File {
 
 unsafe extern "C" {
     static stdin: *mut File;
-    fn __fpurge(stream: *mut File);
+    pub(crate) fn __fpurge(stream: *mut File);
 }
 
 /// The stream, if it is private.

@@ -97,6 +97,7 @@ pub mod random;
 pub(crate) mod sanitizer;
 mod signals;
 pub(crate) mod statics;
+pub mod storage;
 pub mod streams;
 pub mod strtok;
 pub mod threads;

@@ -62,6 +62,9 @@ fn send(signal: c_int, code: c_int, value: usize, thread: Option<ThreadId>) -> c
     if signal != 0 && !is_valid(signal) {
         return libc::EINVAL;
     }
+    if signal == libc::SIGKILL {
+        (crate::program::hooks().killed)();
+    }
     if signal != 0 {
         threads::keep_order();
         let now = threads::clock();

@@ -85,7 +85,9 @@ fn with<R>(work: impl FnOnce(&mut Output) -> R) -> Option<R> {
 
 pub fn set_up(options: &ProcessOptions, count: u32) -> Result<(), Error> {
     let prepare = |path: &std::path::PathBuf| {
-        sink::prepare_folder(path, count).map_err(|cause| Error::OutputFolder { path: path.clone(), cause })
+        let replaced = if options.appends_output { 0 } else { count };
+        sink::prepare_folder(path, replaced)
+            .map_err(|cause| Error::OutputFolder { path: path.clone(), cause })
     };
     let output = Output {
         sink: Sink::new(options.output_dir.as_ref().map(prepare).transpose()?),
@@ -172,6 +174,12 @@ pub fn retire(index: u32) {
 /// Writes the lines that are complete.
 pub fn flush_lines() {
     with(|output| output.sink.flush());
+}
+
+/// The world ranks that `were_killed` lose what a process would still have had in its buffers.
+pub fn lose_buffers(were_killed: &dyn Fn(u32) -> bool) {
+    with(|output| output.unfinished.retain(|&(rank, stream), _| stream == Stream::Err || !were_killed(rank)));
+    crate::switch::extras::each_with_files(|descriptors| descriptors.purge_if(were_killed));
 }
 
 /// Writes everything that ranks have printed, unfinished lines too. For when the run ends.

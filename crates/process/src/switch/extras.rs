@@ -172,11 +172,18 @@ pub fn retire(slot: Option<NonZeroU32>) {
     SLAB.with(|slab| slab.vacant.push(slot));
 }
 
-/// Writes what the ranks that never ended have left in their streams.
-pub fn flush_files() {
+/// Visits the files of the ranks that have not ended.
+pub fn each_with_files(mut visit: impl FnMut(&mut crate::descriptors::Descriptors)) {
     SLAB.try_with(|slab| {
         let all = slab.entries.iter_mut().filter_map(|extras| extras.swapped.as_mut()?.descriptors.as_mut());
-        for descriptors in all.filter(|descriptors| descriptors.has_unwritten_data()) {
+        all.for_each(|descriptors| visit(descriptors));
+    });
+}
+
+/// Writes what the ranks that never ended have left in their streams.
+pub fn flush_files() {
+    each_with_files(|descriptors| {
+        if descriptors.has_unwritten_data() {
             descriptors.enter();
             descriptors.close_all();
         }

@@ -108,6 +108,8 @@ pub struct Origin {
 
 impl Origin {
     pub(crate) const EXIT: Origin = Origin { return_address: 0, id: u16::MAX, name: "exit" };
+    pub(crate) const EARLIER_ATTEMPTS: Origin =
+        Origin { return_address: 0, id: u16::MAX - 6, name: "earlier attempts" };
 
     #[inline(always)]
     fn key(self) -> u64 {
@@ -197,7 +199,11 @@ impl Sites {
         let is_named = self.named(address).is_some();
         let is_thin = address != 0 && !is_named && callers::is_thin(address, depth);
         self.sites.push(Site {
-            mark: naming::mark_of(if is_named { 5 * address } else { address }, wrapper),
+            // It has no address, like the end of a rank.
+            mark: naming::mark_of(
+                if is_named { 5 * address } else { address },
+                wrapper + Mark::from(chain.call == Origin::EARLIER_ATTEMPTS.name),
+            ),
             models_computation: chain.call.starts_with("throng_"),
             caller: if is_thin { Caller::Unknown } else { Caller::Unwanted },
             ..Site::default()

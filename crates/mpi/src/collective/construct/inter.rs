@@ -48,7 +48,7 @@ impl Cx {
         let ours = postcard::to_stdvec(&(&participation.participants.group, participation.id))
             .expect("a group serialises");
         self.send_bytes(bridge, Route { context, ..route }, &ours, SendMode::Buffered);
-        let slot = self.probe(Pattern { context, source: other as u32, tag: route.tag });
+        let slot = self.probe(bridge, Pattern { context, source: other as u32, tag: route.tag })?;
         let index = self.current;
         self.unqueue_message(index, slot);
         Ok(self.remove_message(slot).payload.to_vec())
@@ -80,7 +80,7 @@ impl Cx {
                 let context = derive_context(participation.id.min(theirs), participation.id.max(theirs));
                 MpiResult::Ok(Communicator::inter(context, participation.participants.group.clone(), remote))
             },
-        );
+        )?;
         heard?;
         let made = self.objects.add_comm((*made).clone()?, participation.member)?;
         self.objects.inherit(comm, made)
@@ -100,7 +100,7 @@ impl Cx {
             let skipped = if first > second { boundary as usize } else { 0 };
             let members = everyone.iter().skip(skipped).chain(everyone.iter().take(skipped));
             Ok(Communicator::intra(participation.id, members.collect()))
-        });
+        })?;
         let merged: Rc<Communicator> = (*merged).clone()?;
         let rank = merged.local.member_of(self.world_rank()).expect("both groups are merged");
         let made = self.objects.add_comm(merged, rank)?;

@@ -74,7 +74,7 @@ impl Cx {
         let division =
             self.agree(&participation, CollectiveKind::Allgather, bytemuck::bytes_of(&mine), |sim, rows| {
                 divide(&sim.share, &participation, boundary, rows)
-            });
+            })?;
         let (part, rank) = division.places[participation.member as usize];
         let Some(part) = division.parts.get(part as usize) else { return Ok(CommId::Null) };
         let made = self.objects.add_comm(part.clone(), rank)?;

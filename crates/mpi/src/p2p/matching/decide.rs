@@ -89,8 +89,14 @@ impl P2p {
     /// From when on a probe would succeed, as far as is known.
     pub(crate) fn probe_time(&mut self, index: LocalRank, pattern: Pattern) -> Time {
         let decided = self.ranks[index].mpi.matcher_mut().decided;
-        self.probe_candidate(index, pattern)
-            .map_or(Time::NEVER, |slot| self.messages[slot].envelope.arrival.max(decided))
+        let found = self
+            .probe_candidate(index, pattern)
+            .map_or(Time::NEVER, |slot| self.messages[slot].envelope.arrival.max(decided));
+        if self.failures.any() {
+            found.min(self.failures.interruption_of_probe(index, pattern))
+        } else {
+            found
+        }
     }
 
     /// The running rank has withdrawn a receive. What that kept from others is theirs only from now on.

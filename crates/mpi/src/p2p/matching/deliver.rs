@@ -10,7 +10,7 @@ use super::{ANY, Envelope, Message, Pattern};
 use crate::p2p::P2p;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::request::RequestSlot;
-use crate::p2p::request::{Awaited, Receipt, Receive, Work};
+use crate::p2p::request::{Awaited, Receipt, Receive, Request, Work};
 use crate::sched::LocalRank;
 use crate::sched::rank::{State, Wait};
 use crate::sched::wire::Record;
@@ -28,7 +28,8 @@ pub struct Acknowledgement {
     done: Time,
     /// The receiver, if it was late, and its trail then.
     late: WorldRank,
-    padding: u32,
+    /// The low half of the message's.
+    sequence: u32,
     trail: Trail,
 }
 
@@ -194,7 +195,7 @@ impl P2p {
                 ready,
                 done,
                 late: trail.map_or(WorldRank::NOBODY, |_| envelope.to),
-                padding: 0,
+                sequence: envelope.sequence as u32,
                 trail: trail.unwrap_or_default(),
             });
         }
@@ -202,7 +203,15 @@ impl P2p {
     }
 
     pub(crate) fn acknowledge(&mut self, answer: Acknowledgement) {
-        if self.sched.share.index_of(answer.sender).is_some() {
+        if let Some(sender) = self.sched.share.index_of(answer.sender) {
+            // The send may have been broken off, and its slot used again.
+            let is_it = |request: &Request| {
+                request.owner == sender
+                    && matches!(request.work, Work::Send(send) if send.sequence as u32 == answer.sequence)
+            };
+            if self.failures.any() && !self.requests.get(answer.request).is_some_and(is_it) {
+                return;
+            }
             if answer.late != WorldRank::NOBODY {
                 self.note_cause(
                     answer.request,

@@ -43,6 +43,10 @@ impl Note {
 impl Cx {
     pub(crate) fn cancel(&mut self, slot: RequestSlot) -> MpiResult<()> {
         let slot = self.hooked_receive(slot).unwrap_or(slot);
+        if self.is_collective(slot) {
+            return Err(mpi_error!(Request, "a collective cannot be cancelled"));
+        }
+        self.unstall(slot);
         let now = self.now();
         let request = &mut self.requests[slot];
         match &mut request.work {
@@ -76,7 +80,6 @@ impl Cx {
                 let complete = request.complete;
                 super::Generalized::cancel(*generalized, self, complete)?;
             }
-            Work::Collective(_) => return Err(mpi_error!(Request, "a collective cannot be cancelled")),
             // Too late: the operation goes on, and its status says so.
             _ => {}
         }
@@ -85,6 +88,16 @@ impl Cx {
 }
 
 impl P2p {
+    /// One that is timed by its messages has two parts, and its data is the first.
+    pub(crate) fn is_collective(&self, slot: RequestSlot) -> bool {
+        match &self.requests[slot].work {
+            Work::All { parts, .. } if parts.len() == 2 => {
+                matches!(self.requests[parts[0]].work, Work::Collective(_))
+            }
+            work => matches!(work, Work::Collective(_)),
+        }
+    }
+
     fn send_note(&mut self, service: Service, to: WorldRank, time: Time, note: &Note) {
         let payload = postcard::to_stdvec(note).expect("a note serialises");
         self.send_service(ServiceMessage { service, from: self.world_rank(), to, time, payload });

@@ -167,6 +167,11 @@ impl Cx {
 
     /// The status of a completed request, which stays behind to be finished. Its data is in place after this.
     pub(crate) fn peek_status(&mut self, slot: RequestSlot) -> Finished {
+        if self.failures.any()
+            && let Some(error) = self.peek_failure(slot)
+        {
+            return (Status::EMPTY, Err(error));
+        }
         self.unpack_early(slot);
         match &mut self.requests[slot].work {
             Work::Received(receipt) => (receipt.status(), Ok(())),

@@ -22,6 +22,7 @@ use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
 use crate::objects::table::nameable;
 use crate::p2p::P2p;
+use crate::p2p::failures::Obstacle;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{Envelope, Linked, Pattern};
 use crate::sched::LocalRank;
@@ -120,6 +121,16 @@ pub trait Operation {
     fn describe(&self, _sim: &crate::sim::Sim) -> String {
         "an operation that nothing completes".to_owned()
     }
+
+    /// The messages that it needs, if a failure of their source is to end it.
+    fn awaits(&self) -> Option<Pattern> {
+        None
+    }
+
+    /// The failure or revocation that has broken it off.
+    fn obstacle(&self) -> Option<Obstacle> {
+        None
+    }
 }
 
 /// What `MPI_Start` does with a persistent request: starts the operation and gives its request.
@@ -176,6 +187,18 @@ impl Request {
     pub fn receive_mut(&mut self) -> &mut Receive {
         let Work::Receive(receive) = &mut self.work else { panic!("the request is not a receive") };
         receive
+    }
+
+    pub fn obstacle(&self) -> Option<Obstacle> {
+        if let Work::Other(operation) = &self.work { operation.obstacle() } else { None }
+    }
+
+    pub fn is_part(&self) -> bool {
+        self.parent != RequestSlot::NONE
+    }
+
+    pub fn is_detached(&self) -> bool {
+        self.detached
     }
 
     #[inline]

@@ -165,7 +165,7 @@ impl Cx {
 
     /// Lets the scheduler see to limits, signals and other ranks while this one loops.
     #[inline(always)]
-    pub(super) fn respect_turn(&mut self) {
+    pub fn respect_turn(&mut self) {
         if self.budget.spend_call() && self.may_suspend() {
             self.respect_budget();
         }

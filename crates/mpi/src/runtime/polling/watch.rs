@@ -95,6 +95,13 @@ impl Sim {
         self.pollers.watch.latest_store = self.pollers.watch.latest_store.max(self.now());
     }
 
+    /// Has a rank that is parked in a loop go on at `time`.
+    pub(in crate::runtime) fn wake_loop_of(&mut self, rank: LocalRank, time: Time) {
+        if self.pollers.ranks.get(rank.0 as usize).and_then(Option::as_ref).is_some_and(|it| it.is_parked) {
+            self.disturb(rank, time);
+        }
+    }
+
     pub(in crate::runtime) fn has_pollers(&self) -> bool {
         self.pollers.watch.parked > 0 || !self.pollers.watch.workers.is_empty()
     }
