@@ -25,8 +25,9 @@ static void transfer(int rank, int generation, const char *mode, char *state, si
 /* Renaming is what makes a checkpoint count. */
 static void commit(struct progress done) {
     FILE *file = fopen("checkpoint-next", "w");
-    if (!file || fwrite(&done, sizeof done, 1, file) != 1 || fclose(file) != 0 || rename("checkpoint-next", "checkpoint") != 0)
-        perror("checkpoint"), MPI_Abort(MPI_COMM_WORLD, 1);
+    if (!file || fwrite(&done, sizeof done, 1, file) != 1 || fclose(file) != 0 ||
+        rename("checkpoint-next", "checkpoint-latest") != 0)
+        perror("checkpoint-next"), MPI_Abort(MPI_COMM_WORLD, 1);
 }
 
 int main(int argc, char **argv) {
@@ -38,7 +39,7 @@ int main(int argc, char **argv) {
     char *state = calloc(bytes, 1);
 
     struct progress done = {0, 0};
-    FILE *file = rank == 0 ? fopen("checkpoint", "r") : NULL;
+    FILE *file = rank == 0 ? fopen("checkpoint-latest", "r") : NULL;
     if (file && fread(&done, sizeof done, 1, file) != 1) done.seconds = 0;
     if (file) fclose(file);
     MPI_Bcast(&done, sizeof done, MPI_BYTE, 0, MPI_COMM_WORLD);
@@ -55,7 +56,7 @@ int main(int argc, char **argv) {
     MPI_Barrier(MPI_COMM_WORLD);
 
     /* The next run starts afresh. */
-    if (rank == 0) remove("checkpoint"), printf("%g s of work took %g s\n", work, MPI_Wtime());
+    if (rank == 0) remove("checkpoint-latest"), printf("%g s of work took %g s\n", work, MPI_Wtime());
     for (int generation = 0; generation < 2; generation++) {
         char name[64];
         snprintf(name, sizeof name, "checkpoint-%d-%d", generation, rank);
