@@ -4,7 +4,7 @@ use crate::filter::MANY_RANKS;
 
 /// A span of fewer nanoseconds is brief. Among many ranks, a few misses in the caches leave it so.
 const BRIEF: f32 = 200.0;
-const BRIEF_AMONG_MANY: f32 = 700.0;
+const BRIEF_AMONG_MANY: f32 = 600.0;
 /// At least so many are charged as the last one that was judged.
 const UNJUDGED: u8 = 24;
 const SLOTS: usize = 256;

@@ -23,6 +23,8 @@ const MISS: f32 = 70.0;
 const RISK: f32 = 0.02;
 const FEW_RANKS: f32 = 16.0;
 pub const MANY_RANKS: f32 = 128.0;
+/// An exit to a hypervisor takes fewer nanoseconds.
+const BURST: f32 = 4e3;
 /// Few interrupts take more nanoseconds.
 const TICK: f32 = 80e3;
 /// Until a class has this many spans, a rank should wait for more before it is charged.
@@ -56,6 +58,8 @@ pub struct Class {
     passes: i32,
     pub host_stalls: bool,
     spans: u64,
+    /// One sample may stand for many spans.
+    samples: u64,
     run: Run,
     /// A level that has just proved frequent enough, after earlier spans at it were set aside.
     pub newly_believed: Option<f32>,
@@ -75,6 +79,7 @@ impl Class {
             passes: passes as i32,
             host_stalls: false,
             spans: 0,
+            samples: 0,
             run: Run::NONE,
             newly_believed: None,
             misfit: 0.0,
@@ -140,7 +145,7 @@ impl Class {
         let slowed = if sample.core == Core::Quiet { None } else { self.slowed_level(sample, nanos) };
         slowed.or_else(|| {
             let claim =
-                |level: &Level| level.weight + if level.is_believed(self.spans) { MEMORY } else { 0.0 };
+                |level: &Level| level.weight + if level.is_believed(self.samples) { MEMORY } else { 0.0 };
             // A quiet span outranks what was inferred from others, so it starts a level of its own.
             let open = |level: &Level| level.quiet || sample.core != Core::Quiet;
             self.best(|level| (open(level) && (level.nanos - nanos).abs() <= band).then(|| claim(level)))
@@ -155,7 +160,8 @@ impl Class {
         }
         let (nanos, band) = self.estimate(sample);
         let fits = |level: &Level| {
-            level.is_believed(self.spans) && (nanos - band - sample.cold..nanos - band).contains(&level.nanos)
+            level.is_believed(self.samples)
+                && (nanos - band - sample.cold..nanos - band).contains(&level.nanos)
         };
         let own = self.level_of(sample).map_or(0.0, |at| self.levels[at].weight);
         self.best(|level| fits(level).then_some(level.weight))
@@ -175,7 +181,7 @@ impl Class {
             let is_known = level.quiet && (level.belief != Belief::None || level.was_believed);
             let fits = is_known && (least..=most).contains(&level.nanos);
             let distance = (level.nanos - estimate).abs() + 0.1 * estimate + 1.0;
-            let weight = if level.is_believed(self.spans) { level.weight } else { 0.5 };
+            let weight = if level.is_believed(self.samples) { level.weight } else { 0.5 };
             fits.then(|| weight / (distance * distance))
         })
     }
@@ -195,9 +201,9 @@ impl Class {
     fn explanation(&self, nanos: f32, quiet: bool) -> Option<Explanation> {
         let (noise, band) = (self.noise(), nanos * self.tolerance() + LEAST_DIFFERENCE);
         let (mut likeliest, mut expected, mut weights) = (None::<(f32, f32)>, 0.0, 0.0);
-        for level in self.levels.iter().filter(|level| level.is_current(self.spans)) {
+        for level in self.levels.iter().filter(|level| level.is_current(self.samples)) {
             let excess = nanos - level.nanos;
-            let weight = if excess < COLD_START { level.weight } else { level.current_weight(self.spans) };
+            let weight = if excess < COLD_START { level.weight } else { level.current_weight(self.samples) };
             weights += weight;
             // What was measured on a quiet core outranks what was only inferred, within that inference's error.
             if excess > 0.5 * band && (level.quiet || !quiet || excess > 0.6 * level.nanos) {
@@ -213,7 +219,7 @@ impl Class {
     /// Takes a span as evidence. It stands for `weight` spans.
     #[inline]
     pub fn observe(&mut self, sample: Sample, weight: f32) {
-        self.spans += weight as u64;
+        (self.spans, self.samples) = (self.spans + weight as u64, self.samples + 1);
         if self.warm_level(sample).is_some() {
             return;
         }
@@ -223,7 +229,7 @@ impl Class {
         // With nothing known of the slowdown, the shortest spans are the best guide.
         let is_blind = sample.core != Core::Quiet && self.sensitivity.slowdown().is_none();
         let level = &mut self.levels[at];
-        level.join(weight, self.spans);
+        level.join(weight, self.samples, self.spans);
         if level.quiet == (sample.core == Core::Quiet) {
             level.follow(nanos, if is_blind { 12.0 } else { 1.5 });
         }
@@ -235,10 +241,7 @@ impl Class {
         }
         if level.belief == Belief::None {
             // Among many ranks, those on a quiet core will show what is real.
-            self.weigh(
-                at,
-                if sample.core == Core::Quiet || self.ranks <= FEW_RANKS { weight } else { 0.25 * weight },
-            );
+            self.weigh(at, if sample.core == Core::Quiet || self.ranks <= FEW_RANKS { 1.0 } else { 0.25 });
         } else {
             self.run = Run::NONE;
         }
@@ -251,7 +254,7 @@ impl Class {
     #[inline]
     fn learn_from(&mut self, sample: Sample) {
         let before = self.sensitivity.slowdown();
-        self.sensitivity.observe(sample, self.spans);
+        self.sensitivity.observe(sample, self.samples);
         self.follow_slowdown(before);
         match sample.core {
             Core::Quiet => self.quiet_jitter.observe(sample.nanos),
@@ -277,12 +280,12 @@ impl Class {
 
     #[cold]
     fn start_level(&mut self, nanos: f32, core: Core) -> usize {
-        let level = Level::new(nanos, core == Core::Quiet, self.spans);
+        let level = Level::new(nanos, core == Core::Quiet, self.samples, self.spans);
         if self.levels.len() < MOST_LEVELS {
             self.levels.push(level);
             return self.levels.len() - 1;
         }
-        let least_used = self.best(|level| Some(level.idle(self.spans) / level.weight)).unwrap_or(0);
+        let least_used = self.best(|level| Some(level.idle(self.samples) / level.weight)).unwrap_or(0);
         self.levels[least_used] = level;
         least_used
     }
@@ -293,12 +296,12 @@ impl Class {
         let Level { nanos, quiet, .. } = self.levels[at];
         let explanation = self.explanation(nanos, quiet);
         self.levels[at].belief = self.belief_in(at, explanation);
-        let Some(Explanation { lower, .. }) = explanation else { return };
+        let Some(Explanation { lower, .. }) = explanation else { return self.run = Run::NONE };
         if self.levels[at].belief == Belief::None {
             let may_be_cold_start = self.ranks > MANY_RANKS && nanos - lower < COLD_START;
             let chance =
                 self.run.extend(nanos, may_be_cold_start, self.noise().chance(lower, nanos - lower), spans);
-            if chance * self.ranks < RISK {
+            if chance * self.ranks < RISK && !self.may_be_a_burst(at, lower) {
                 self.levels[at].belief = Belief::ByRun;
             }
         } else if self.levels[at].belief == Belief::ByCount
@@ -308,12 +311,18 @@ impl Class {
         }
     }
 
+    /// Short disturbances come in bursts of hundreds, and a large step lasts long enough to meet one.
+    fn may_be_a_burst(&self, at: usize, lower: f32) -> bool {
+        let level = &self.levels[at];
+        level.nanos - lower < BURST && level.spans < self.ranks / MANY_RANKS
+    }
+
     /// Among many ranks some always miss the caches, so a level just above a more frequent one is not their work.
     fn is_a_few_misses(&self, nanos: f32, weight: f32) -> bool {
         let is_just_below = |level: &Level| {
             (nanos - COLD_START..nanos).contains(&level.nanos)
-                && level.is_believed(self.spans)
-                && level.current_weight(self.spans) > weight
+                && level.is_believed(self.samples)
+                && level.current_weight(self.samples) > weight
         };
         self.ranks > MANY_RANKS && !self.varies() && self.levels.iter().any(is_just_below)
     }
@@ -341,7 +350,7 @@ impl Class {
             || (self.varies() && weight > 2.0 && nanos < 1.4 * lower && chance < 0.3);
         match (too_long, too_many) {
             (true, _) => Belief::ByLength,
-            (_, true) => Belief::ByCount,
+            (_, true) if !self.may_be_a_burst(at, lower) => Belief::ByCount,
             _ => Belief::None,
         }
     }
@@ -358,8 +367,8 @@ impl Class {
         self.levels.sort_unstable_by(|a, b| a.nanos.total_cmp(&b.nanos));
         for at in 0..self.levels.len() {
             let level = &self.levels[at];
-            let running = level.belief == Belief::ByRun && level.idle(self.spans) < 2.0 * YOUNG as f32;
-            if !running && (level.is_believed(self.spans) || self.weight < 4.0 * YOUNG as f32) {
+            let running = level.belief == Belief::ByRun && level.idle(self.samples) < 2.0 * YOUNG as f32;
+            if !running && (level.is_believed(self.samples) || self.weight < 4.0 * YOUNG as f32) {
                 let explanation = self.explanation(level.nanos, level.quiet);
                 self.levels[at].belief = self.belief_in(at, explanation);
             }
@@ -375,7 +384,7 @@ impl Class {
             return Verdict { work: nanos, seen: nanos, corrected: corrected || quiet };
         }
         let level = self.level_of(sample).map(|at| &self.levels[at]);
-        if let Some(level) = level.filter(|level| level.is_believed(self.spans)) {
+        if let Some(level) = level.filter(|level| level.is_believed(self.samples)) {
             let work = if self.varies() && sample.core == Core::Quiet { estimate } else { level.nanos };
             return Verdict { work, seen: work, corrected: corrected || level.quiet };
         }

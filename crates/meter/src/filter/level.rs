@@ -1,6 +1,6 @@
 //! A length that recurs among the spans of a class.
 
-/// A level lapses when this many spans, and several of its usual gaps, have gone by without it.
+/// A level lapses when this many samples, and several of its usual gaps, have gone by without it.
 const LAPSE: f32 = 32.0;
 const GAPS: f32 = 6.0;
 
@@ -21,27 +21,31 @@ pub struct Level {
     pub nanos: f32,
     /// How many of the recent spans had this length.
     pub weight: f32,
+    /// How many have had it since it began, or began again.
+    pub spans: f32,
     /// Whether the length was measured on a quiet core.
     pub quiet: bool,
     pub belief: Belief,
     /// Whether it was believed before it lapsed.
     pub was_believed: bool,
-    /// The places in the class of its first and latest spans, and the usual distance between them.
+    /// The class's spans before its first.
     first_seen: u64,
+    /// The place of its latest sample among the class's, and the usual distance between its samples.
     last_seen: u64,
     gap: f32,
 }
 
 impl Level {
-    /// `now` is the number of spans in the class, here and below.
-    pub fn new(nanos: f32, quiet: bool, now: u64) -> Level {
+    /// `now` is the number of samples in the class, here and below. They stand for so many `spans`.
+    pub fn new(nanos: f32, quiet: bool, now: u64, spans: u64) -> Level {
         Level {
             nanos,
             weight: 0.0,
+            spans: 0.0,
             quiet,
             belief: Belief::None,
             was_believed: false,
-            first_seen: now,
+            first_seen: spans,
             last_seen: now,
             gap: 1.0,
         }
@@ -75,21 +79,22 @@ impl Level {
 
     /// Counts a span that stands for `weight` spans.
     #[inline]
-    pub fn join(&mut self, weight: f32, now: u64) {
+    pub fn join(&mut self, weight: f32, now: u64, spans: u64) {
         let (idle, has_lapsed) = (self.idle(now), self.has_lapsed(now));
         if self.belief == Belief::None || !has_lapsed {
             self.gap += (idle - self.gap) * if self.weight < 8.0 { 0.5 } else { 0.125 };
         }
         if has_lapsed {
             self.was_believed |= self.belief != Belief::None;
-            (self.belief, self.weight, self.first_seen) = (Belief::None, 0.0, now);
+            (self.belief, self.weight, self.spans, self.first_seen) = (Belief::None, 0.0, 0.0, spans);
         }
         (self.weight, self.last_seen) = (self.weight + weight, now);
+        self.spans += weight;
     }
 
     /// The spans of the class since it began, or began again.
-    pub fn age(&self, now: u64) -> f32 {
-        (now - self.first_seen) as f32
+    pub fn age(&self, spans: u64) -> f32 {
+        (spans - self.first_seen) as f32
     }
 
     /// Moves towards a span of `nanos`. Noise only adds, so it follows shorter spans more readily, by that `bias`.

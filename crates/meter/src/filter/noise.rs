@@ -34,7 +34,7 @@ impl Noise {
             if relative < WORST_SLOWDOWN - 1.0 { 0.25 * beyond(self.phase, relative, 6) } else { 0.0 };
         // Other ranks leave the caches and the heap in a poor state. What little that costs recurs in every pass.
         let sharing = 0.3 * beyond(250.0, excess, 2);
-        let recurring = if excess < 1.5 * COLD_START { sharing } else { 0.0 };
+        let recurring = if excess < 2.3 * COLD_START { sharing } else { 0.0 };
         (interrupt + phase + sharing).min(1.0).powi(self.passes).max(recurring)
     }
 }

@@ -177,6 +177,28 @@ fn where_a_hypervisor_stalls_a_long_span_is_set_aside_and_in_doubt() {
 }
 
 #[test]
+fn interrupts_among_spans_that_are_sampled_make_no_run() {
+    let mut filter = Filter::new(1 << 20, 1 << 20, 1);
+    let class = filter.class_of(1);
+    for rank in 0..20_000 {
+        let (nanos, spans) =
+            if rank % 1000 == 999 { (30e3, 1) } else { (0.0, if rank < 100 { 1 } else { 63 }) };
+        let sample = Sample { nanos, ..Sample::NOTHING };
+        filter.observe(class, rank, sample, spans);
+        let key = Key { local_rank: rank, world_rank: rank, progress: 0, sites: 1 };
+        assert_eq!(filter.settle(class, key, sample), 0.0, "span {rank}");
+    }
+}
+
+#[test]
+fn a_burst_of_short_disturbances_is_not_a_kind_of_rank() {
+    let in_burst = |rank, step| (step * 997..step * 997 + 300).contains(&rank) && rank % 3 == 0;
+    let outcome =
+        run(2, 32_768, 1.03, |rank, step| if step > 0 && in_burst(rank, step) { 2.8e3 } else { 1e3 });
+    assert!(outcome.charged < 1.1e3 * STEPS as f32, "{}", outcome.charged);
+}
+
+#[test]
 fn noise_alone_is_seldom_in_doubt() {
     let in_doubt = |seed: &u64| {
         let outcome = run(*seed, 1024, 1.6, |_, _| [1e3, 10e3, 100e3][*seed as usize % 3]);
