@@ -126,11 +126,6 @@ impl Meter {
         let brief = BriefSpans::new(ranks);
         let stopwatch = Stopwatch::new(measuring, brief.longest)?;
         let passes = options.passes;
-        unsafe {
-            if std::env::var("DUMP").is_ok() {
-                DUMP = vec![(1, 1, 1.0, 1, 1.0, 1.0); 1 << 22];
-                DUMP.clear();
-            }
         let filters = stopwatch.measures() && !options.no_filter && measuring.clock != Clock::Instructions;
         let best_of =
             if ledger.as_ref().is_some_and(|ledger| ledger.pass() == Pass::Last) { passes } else { 1 };
@@ -390,10 +385,6 @@ impl Meter {
             _ => sample.nanos,
         };
         self.account.charged += f64::from(nanos) * f64::from(count);
-        unsafe {
-            if DUMP.capacity() > DUMP.len() {
-                DUMP.push((key.sites, key.world_rank, sample.nanos, sample.core as u8, nanos, sample.cold));
-            }
         if let Some(traffic) = &self.traffic {
             // A slower processor asks for its data more slowly.
             nanos *= traffic.stretch(key.sites, nanos, (memory_share() * self.account.scale / 1e9) as f32);
@@ -420,16 +411,6 @@ impl Meter {
 
     /// For when no rank will run again. The ranks have freed so many `blocks` of the heap that they share.
     pub fn finish(&mut self, blocks: u64) -> (Account, Option<Ledger>) {
-        unsafe {
-            if let Ok(p) = std::env::var("DUMP") {
-                std::fs::write(
-                    p,
-                    DUMP.iter()
-                        .map(|d| format!("{:x} {} {:.0} {} {:.0} {}\n", d.0, d.1, d.2, d.3, d.4, d.5))
-                        .collect::<String>(),
-                )
-                .unwrap();
-            }
         let drift = self.core.as_ref().map(CoreWatch::finish).filter(|_| self.follows_rate).unwrap_or(0.0);
         let ledger = self.ledger.take().map(|ledger| *ledger);
         let doubts = self.filter.as_ref().map(Filter::doubts).unwrap_or_default();

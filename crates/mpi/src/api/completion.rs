@@ -132,7 +132,7 @@ pub fn waitall(
 ) -> MpiResult<()> {
     let count = length(count)?;
     let blocked = mark_all(cx, count, array_of_requests)?;
-    if blocked == Blocked::Yes && cx.has_many_ranks() {
+    if blocked == Blocked::Yes && cx.has_many_ranks() && !cx.failures.any() {
         unpack_matched(cx, count, array_of_requests)?;
     }
     cx.suspend_if(blocked);
