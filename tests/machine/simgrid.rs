@@ -19,7 +19,8 @@ fn cluster(hosts: u32, attributes: &str) -> MachineFile {
 /// The links on each route are those that SimGrid 3.32 gives, and a link takes 10 µs.
 #[test]
 fn routes_have_simgrids_links() {
-    let cases: [(u32, &str, &[(u32, u32, u64)]); 5] = [
+    type Route = (u32, u32, u64);
+    let cases: [(u32, &str, &[Route]); 5] = [
         (9, "", &[(0, 8, 2)]),
         (9, "bb_bw='20GBps' bb_lat='1e-5'", &[(0, 8, 3)]),
         (24, "topology='TORUS' topo_parameters='4,3,2'", &[(0, 1, 1), (0, 3, 1), (0, 2, 2), (0, 22, 4)]),

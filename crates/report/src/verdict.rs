@@ -200,7 +200,7 @@ fn evidence(limit: Limit, step: &Step, report: &Report) -> String {
         (Limit::Serialisation, _) => ": ranks wait for each other in turn".to_owned(),
         _ => String::new(),
     };
-    let (name, share) = (limit.name(), percent(step.seconds, report.simulated_seconds));
+    let (name, share) = (limit.name(), percent(step.seconds, report.attempt_seconds()));
     format!("{}{}{detail}. {share} of the critical path is {step}.", name[..1].to_uppercase(), &name[1..])
 }
 

@@ -145,8 +145,9 @@ pub fn warning_names(run: &Report) -> String {
 
 /// The shares of computation, communication and waiting in the ranks' time.
 pub fn shares(run: &Report) -> Option<[f64; 3]> {
-    let means = run.statistics.as_ref()?.breakdown().map(|(_, spread)| spread.mean);
-    let whole: f64 = means.iter().sum();
+    let statistics = run.statistics.as_ref()?;
+    let means = statistics.breakdown().map(|(_, spread)| spread.mean);
+    let whole = means.iter().sum::<f64>() + statistics.storage().map_or(0.0, |(_, spread)| spread.mean);
     (whole > 0.0).then(|| means.map(|mean| mean / whole))
 }
 

@@ -43,12 +43,15 @@ struct Player {
 /// A collective, and one of its members.
 type Part = (u64, WorldRank);
 
+/// When a message is there, what taking it costs, and its size.
+type Arrival = (Time, Time, u64);
+
 /// On the keeper.
 #[derive(Default)]
 pub struct Background {
     players: FxHashMap<Part, Player>,
-    /// By receiver and sender, in order: when each is there, what taking it costs, and its size.
-    in_flight: FxHashMap<(Part, WorldRank), VecDeque<(Time, Time, u64)>>,
+    /// By receiver and sender, in order.
+    in_flight: FxHashMap<(Part, WorldRank), VecDeque<Arrival>>,
 }
 
 /// A member's wait for the keeper's word, in the collective of this number.

@@ -144,6 +144,8 @@ fn memory_refusal(ranks: u64, free: Option<u64>) -> Option<String> {
     memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64, free?)
 }
 
+type Prepared = (Machine, Meter, Recorder, Agenda, Option<Box<Transcript>>);
+
 fn prepare(
     program: Program,
     options: &RunOptions,
@@ -151,7 +153,7 @@ fn prepare(
     share: &Share,
     ledger: Option<Ledger>,
     history: History,
-) -> Result<(Machine, Meter, Recorder, Agenda, Option<Box<Transcript>>), String> {
+) -> Result<Prepared, String> {
     let mut machine = Machine::new(&options.machine, share.ranks).map_err(|error| error.to_string())?;
     machine.on_fault(|fault| exit_now(fault, exit::FAILURE));
     if share.instance == 0 {
