@@ -16,8 +16,8 @@ pub struct OwnHeap;
 #[inline(always)]
 fn is_mapped(size: usize, layout: Layout) -> bool {
     // A rank whose stack overflows must not die with the heap's lock held, since reporting that allocates.
-    // SAFETY: it reads the stack, or faults as the next few calls would.
-    unsafe { std::arch::asm!("cmp byte ptr [rsp - 1024], 0", options(readonly)) };
+    // SAFETY: it reads the stack, or faults as the next few calls would. Valgrind grows a stack only to its pointer.
+    unsafe { std::arch::asm!("sub rsp, 1024", "cmp byte ptr [rsp], 0", "add rsp, 1024") };
     size >= LARGE && layout.align() <= mapped::PAGE
 }
 
