@@ -1,6 +1,6 @@
 //! The speed and scale of virtual ranks. Every figure is compared with another from the same run.
 //!
-//!     cargo bench --bench mpi [-- peer|limit|growth|memory|features|abis|switches|python|machines|instances|compute|largest ...]
+//!     cargo bench --bench mpi [-- peer|limit|plain|growth|memory|features|abis|switches|python|machines|instances|compute|largest ...]
 //!
 //! A workload's name after `peer` keeps that workload's rows only.
 
@@ -10,8 +10,9 @@ mod peer;
 mod scaling;
 mod switches;
 
-const SECTIONS: [(&str, fn()); 12] = [
+const SECTIONS: [(&str, fn()); 13] = [
     ("limit", scaling::near_the_limit),
+    ("plain", scaling::beside_a_plain_loop),
     ("growth", scaling::growth),
     ("memory", scaling::memory),
     ("features", features::statistics_and_fortran),

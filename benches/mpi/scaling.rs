@@ -82,29 +82,48 @@ pub fn memory() {
 }
 
 pub fn largest() {
-    ring_rows(&[25], 1);
+    for ranks in [1 << 23, 1 << 27] {
+        let [run] = medians(1, [throng("ring", ranks, "2")]);
+        assert!(run.stdout.contains(&format!("correct={ranks}")), "{}", run.stdout);
+        println!(
+            "ring 2 at {ranks} ranks: {:.1} s, {:.1} bytes each",
+            run.seconds,
+            run.bytes / f64::from(ranks)
+        );
+    }
+}
+
+pub fn beside_a_plain_loop() {
+    let halo = |instances| throng("halo3d", 262_144, "10").instances(instances);
+    let plain = Build::new("benches/workloads/halo3d_plain.c").flag("-O2").for_mpich().finish().run(1);
+    let [plain, one, two] = medians(3, [plain, halo(1), halo(2)]);
+    assert!(plain.stdout == one.stdout && plain.stdout == two.stdout, "{}{}", plain.stdout, one.stdout);
+    println!("halo3d 10 at 262,144 ranks, over the same copies in a plain loop of {:.2} s", plain.seconds);
+    let speed_up = one.seconds / two.seconds;
+    for (name, run) in [("one instance", one), ("two instances", two)] {
+        println!("{name:<16}{:>7.2} s{:>7.2}", run.seconds, run.seconds / plain.seconds);
+    }
+    println!("a speed-up of {speed_up:.2}");
 }
 
 pub fn instances() {
-    let both = |name, ranks, arguments| {
-        let runs = [1, 2].map(|count| throng(name, ranks, arguments).instances(count));
-        medians(5, runs).map(|run| run.seconds)
+    println!("Two instances against one, start-up included");
+    println!("{:<40}{:>9}{:>9}{:>10}", "workload", "one s", "two s", "speed-up");
+    let row = |name: &str, repeats, run: &dyn Fn() -> Run| {
+        let [one, two] = medians(repeats, [1, 2].map(|count| run().instances(count))).map(|run| run.seconds);
+        println!("{name:<40}{one:>9.3}{two:>9.3}{:>10.2}", one / two);
     };
-    let [start_one, start_two] = both("ring", 2, "1");
-    println!("Two instances against one. Starting them takes {start_two:.3} s and {start_one:.3} s");
-    println!("{:<24}{:>9}{:>9}{:>10}{:>16}", "workload", "one s", "two s", "speed-up", "less the start");
-    for (name, ranks, arguments) in [
-        ("ring", 262_144, "10"),
-        ("ring", 262_144, "100"),
-        ("halo3d", 262_144, "10"),
-        ("pi", 1024, "4e9"),
-        ("taskfarm", 262_144, "4"),
+    for (name, ranks, arguments, repeats) in [
+        ("ring", 262_144, "10", 15),
+        ("taskfarm", 262_144, "4", 7),
+        ("pi", 1024, "4e9", 3),
+        ("steps", 1024, "float 1000 20 ramp", 3),
     ] {
-        let [one, two] = both(name, ranks, arguments);
-        let (row, started) =
-            (format!("{name} {arguments} at {ranks}"), (one - start_one) / (two - start_two));
-        println!("{row:<24}{one:>9.3}{two:>9.3}{:>10.2}{started:>16.2}", one / two);
+        row(&format!("{name} {arguments} at {ranks}"), repeats, &|| throng(name, ranks, arguments));
     }
+    let contended =
+        || throng("halo3d", 262_144, "10").option("machine", "torus").option("contention", "links");
+    row("halo3d 10 at 262144, link contention", 1, &contended);
 }
 
 pub fn compute_bound() {
