@@ -168,9 +168,11 @@ impl Filter {
     pub fn need_for_quiet(&self, id: ClassId, elapsed: f32) -> Need {
         /// In nanoseconds.
         const LONG: f32 = 200e3;
+        /// A shorter span is mostly misses in the caches, and not worth a wait.
+        const SHORT: f32 = 750.0;
         let class = &self.entries[id.0 as usize].class;
         let steps = class.spans().div_ceil(self.ranks_here.into());
-        match class.wants_quiet_core().then(|| class.usual()).filter(|usual| *usual > TRIFLE) {
+        match class.wants_quiet_core().then(|| class.usual()).filter(|usual| *usual > SHORT) {
             Some(usual) if steps > 1 || usual > LONG => {
                 Need::InProportion((steps as f32 * usual / elapsed).min(1.0))
             }
