@@ -146,7 +146,10 @@ pub fn run(Arguments { line, np, output, launcher, mpicc }: Arguments) -> Result
     let (header, bytes) = native::merge(&logs, &output, command, ending)?;
     eprint!("{}", header.announcement(&output, bytes));
     match header.seconds {
-        Some(time) => eprintln!("throng: the run took {} from MPI_Init to MPI_Finalize", seconds(time)),
+        Some(time) => eprintln!(
+            "throng: the run took {} from MPI_Init to MPI_Finalize, logging included",
+            seconds(time)
+        ),
         None => eprintln!("throng: not every rank reached MPI_Finalize, so the recording is partial"),
     }
     Ok(match status.code() {

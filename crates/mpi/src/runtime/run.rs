@@ -104,7 +104,7 @@ pub fn run_from(program: Program, source: Source) -> i32 {
     let prepared =
         ledger.and_then(|ledger| prepare(program, &options, arguments.clone(), &share, ledger, history?));
     let refusal = agree_to_start(&mut exchange, &share, prepared.as_ref().err().cloned());
-    let (Ok((machine, meter, recorder, agenda, transcript)), None) = (prepared, &refusal) else {
+    let (Ok(Prepared { machine, meter, recorder, agenda, transcript }), None) = (prepared, &refusal) else {
         if share.instance == 0 {
             eprintln!("throng: {}", refusal.unwrap_or_default());
         }
@@ -144,7 +144,13 @@ fn memory_refusal(ranks: u64, free: Option<u64>) -> Option<String> {
     memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64, free?)
 }
 
-type Prepared = (Machine, Meter, Recorder, Agenda, Option<Box<Transcript>>);
+struct Prepared {
+    machine: Machine,
+    meter: Meter,
+    recorder: Recorder,
+    agenda: Agenda,
+    transcript: Option<Box<Transcript>>,
+}
 
 fn prepare(
     program: Program,
@@ -222,7 +228,7 @@ fn prepare(
     if let Some(limit) = options.report.wall_limit {
         throng_process::cutoff::after(limit);
     }
-    Ok((machine, meter, recorder, agenda, transcript))
+    Ok(Prepared { machine, meter, recorder, agenda, transcript })
 }
 
 /// Why the run cannot start, if any instance knows of a reason.

@@ -1,7 +1,7 @@
 //! Fits how one quantity grows with the number of ranks: a constant, plus a multiple of n^i log^j n.
 //!
 //! Many such laws fit a few noisy points, and differ a hundredfold at eight times the size. So a law must earn its
-//! place against a constant, and of those that fit about equally well the mildest is taken.
+//! place against a constant, and of those that fit about equally well the plainest, and then the mildest, is taken.
 
 use std::fmt;
 
@@ -43,6 +43,8 @@ pub struct Sample {
     pub ranks: f64,
     pub value: f64,
     pub scale: f64,
+    /// The error that even the right law has.
+    pub jitter: f64,
 }
 
 impl Law {
@@ -63,10 +65,19 @@ impl Law {
         Law { constant: y - coefficient * x, coefficient, term }
     }
 
+    /// Programs mostly grow by whole powers, or by a logarithm.
+    fn oddities(&self) -> usize {
+        let Term { sixths, logarithms } = self.term;
+        let odd = [sixths % 6 != 0, sixths != 0 && logarithms > 0, logarithms > 1, self.coefficient < 0.0];
+        odd.into_iter().filter(|odd| *odd).count()
+    }
+
     fn misfit(&self, samples: &[Sample]) -> f64 {
         samples
             .iter()
-            .map(|it| ((self.at(it.ranks) - it.value) / it.scale).powi(2) + RESOLUTION.powi(2))
+            .map(|it| {
+                ((self.at(it.ranks) - it.value).hypot(it.jitter) / it.scale).powi(2) + RESOLUTION.powi(2)
+            })
             .sum()
     }
 }
@@ -130,7 +141,7 @@ impl Fit {
         let best = laws.iter().map(|law| law.misfit(samples)).fold(f64::INFINITY, f64::min);
         laws.retain(|law| law.misfit(samples) <= alike * best);
         let change = |law: &Law| (law.at(8.0 * last.ranks) - law.at(last.ranks)).abs();
-        laws.sort_by(|a, b| change(a).total_cmp(&change(b)));
+        laws.sort_by(|a, b| a.oddities().cmp(&b.oddities()).then(change(a).total_cmp(&change(b))));
         Fit { law: laws[0], rivals: laws }
     }
 
@@ -149,7 +160,7 @@ mod tests {
     fn samples(mut value: impl FnMut(f64) -> f64) -> Vec<Sample> {
         let sample = |ranks: f64| {
             let value = value(ranks);
-            Sample { ranks, value, scale: value }
+            Sample { ranks, value, scale: value, jitter: 0.0 }
         };
         [16.0, 32.0, 64.0, 128.0, 256.0, 512.0].map(sample).into()
     }

@@ -20,6 +20,8 @@ const MOST_SIZES: usize = 6;
 const POOR: f64 = 0.15;
 /// An error counts against its own quantity, plus this share of the run's time.
 const FLOOR: f64 = 0.02;
+/// An error below this share of a run's own range is no evidence.
+const JITTER: f64 = 0.03;
 const REST: &str = "the rest";
 
 #[derive(Clone, Debug, Serialize)]
@@ -55,19 +57,9 @@ pub struct Check {
 /// A run's time in named parts, which need not be all of it.
 type Division = fn(&Report) -> Vec<(String, f64)>;
 
-/// Smooth, but a rank that holds the others up shows as their waiting.
-fn by_mean_rank(run: &Report) -> Vec<(String, f64)> {
-    let sites = run.statistics.iter().flat_map(|statistics| &statistics.sites);
-    let parts = sites.flat_map(|site| {
-        let (inside, waiting) = (site.totals.seconds, site.totals.waiting_seconds);
-        let parts = [
-            ("computation", site.computation_seconds),
-            ("communication", inside - waiting),
-            ("waiting", waiting),
-        ];
-        parts.map(|(part, all)| (format!("{part} {}", site.place.call_at()), all / f64::from(run.ranks)))
-    });
-    parts.collect()
+/// For a critical path that jumps about too much.
+fn as_a_whole(_: &Report) -> Vec<(String, f64)> {
+    Vec::new()
 }
 
 /// Names causes, but jumps between sites that are nearly as critical as each other.
@@ -106,6 +98,7 @@ impl Model {
             ranks: run.ranks.into(),
             value,
             scale: (value + FLOOR * run.simulated_seconds) * discount(run),
+            jitter: JITTER * doubt(run) * run.simulated_seconds,
         };
         let fit = |values: &[f64]| Fit::of(&runs.iter().zip(values).map(sample).collect::<Vec<_>>());
         Model(parts.into_iter().map(|(name, values)| (name, fit(&values))).collect())
@@ -128,7 +121,7 @@ impl Model {
 
 impl Check {
     fn of(runs: &[&Report], divide: Division) -> Check {
-        let (kept, left_out) = runs.split_at(runs.len() - if runs.len() > FEWEST_SIZES + 1 { 2 } else { 1 });
+        let (kept, left_out) = runs.split_at(runs.len() - if runs.len() > MOST_SIZES { 2 } else { 1 });
         let model = Model::of(kept, divide);
         let errors = left_out.iter().map(|run| (model.at(run.ranks) / run.simulated_seconds - 1.0).abs());
         let (from_ranks, ranks) = (kept[kept.len() - 1].ranks, runs[runs.len() - 1].ranks);
@@ -154,10 +147,11 @@ impl Extrapolation {
             ));
             return made;
         }
-        let [mean, path] = [by_mean_rank as Division, by_critical_path]
+        let [whole, path] = [as_a_whole as Division, by_critical_path]
             .map(|divide| (Model::of(&runs, divide), Check::of(&runs, divide)));
+        let is_erratic = path.1.error > 2.0 * whole.1.error + FLOOR;
         let [(model, check), (other, other_check)] =
-            if 2.0 * path.1.error < mean.1.error { [&path, &mean] } else { [&mean, &path] };
+            if is_erratic { [&whole, &path] } else { [&path, &whole] };
         let largest = runs[runs.len() - 1];
         let measuring = largest.likely_range();
         for &ranks in sizes.iter().filter(|ranks| **ranks > largest.ranks) {
