@@ -82,6 +82,11 @@ pub fn run(Arguments { mut file, sensitivity, simulation, launch }: Arguments) -
         file.clone_from(kept);
     }
     if sensitivity {
+        let failures = &simulation.options.failures;
+        ensure!(
+            failures.fail.is_empty() && failures.restarts == 0,
+            "--sensitivity studies a run without failures"
+        );
         return study(&file, &options, &simulation.options.report, &launch);
     }
     let variables = vec![(handover::TAKE_OVER.into(), "1".into()), (handover::REPLAY.into(), file.into())];

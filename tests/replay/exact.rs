@@ -29,7 +29,7 @@ const MACHINES: [&str; 5] = [
     "latency=7us bandwidth=1Gbps",
     "machine=detailed.toml",
     "machine=detailed.toml contention=links noise=1us/10us",
-    "machine=detailed.toml collectives=messages",
+    "machine=detailed.toml collectives=messages node-placement=cyclic",
     "latency=0 bandwidth=inf",
 ];
 
@@ -181,6 +181,17 @@ fn calls_that_cannot_be_replayed_are_named_and_keep_their_time() {
     for call in ["MPI_File_open (4)", "MPI_File_iwrite_at (4)", "MPI_Wait (4)"] {
         assert!(warnings(&report, "not-replayed").contains(call), "{report}");
     }
+}
+
+#[test]
+fn a_failure_aborts_a_replay_which_says_that_it_has_no_checkpoints() {
+    let desk = Desk::new();
+    let run = || cases().run(2).args(["pingpong", "10"]);
+    desk.record(run()).expect_status(0);
+    let direct = run().option("fail", "1@450us").option("restarts", 1).with_report().succeed();
+    let report = desk.replay("run.rec --cpu-scale 0 --fail 1@450us --restarts 1");
+    assert_eq!(seconds(&report), seconds(direct.report()));
+    assert!(warnings(&report, "not-replayed").contains("checkpoints"), "{report}");
 }
 
 #[test]

@@ -67,7 +67,8 @@ pub fn declarations() -> Command {
 /// Whether the option means nothing to a replay.
 pub fn needs_the_program(option: &Arg) -> bool {
     let own = ProcessOptions::augment_args(MeterOptions::augment_args(Command::new("")));
-    option.get_long() == Some("heap") || own.get_arguments().any(|other| other.get_id() == option.get_id())
+    matches!(option.get_long(), Some("heap" | "discard-writes" | "ulfm"))
+        || own.get_arguments().any(|other| other.get_id() == option.get_id())
 }
 
 fn long_names() -> Vec<String> {

@@ -97,9 +97,10 @@ impl Header {
             }
         }
         if self.totals.choices.contains_key("MPI_Comm_split_type") {
-            let [then, now] = [&self.machine, machine].map(|machine| machine.get("ranks_per_node"));
+            let [then, now] = [&self.machine, machine]
+                .map(|machine| ["ranks_per_node", "placement"].map(|key| machine.get(key)));
             if is_simulated && then != now {
-                let text = "MPI_Comm_split_type gives the groups of the recorded run, which had another `ranks-per-node`";
+                let text = "MPI_Comm_split_type gives the groups of the recorded run, whose ranks shared nodes in another way";
                 caveats.warn(WarningKind::RecordedOrder, text.to_owned());
             }
         }

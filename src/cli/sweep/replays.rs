@@ -40,7 +40,9 @@ fn family_of(job: &Job) -> Result<String> {
     let (scale, sharing) = (&machine["processor"]["scale"], &machine["ranks_per_node"]);
     // How much a node's memory holds its ranks up depends on their number and their speed.
     let drawing = machine.get("memory").map(|_| [scale, sharing]);
-    let own: Vec<_> = job.options.iter().filter(|option| concerns_the_program(option)).collect();
+    // Only the program itself can handle a failure, or restart from its checkpoints.
+    let fails = !options.failures.fail.is_empty() || machine.pointer("/failures/mtbf").is_some();
+    let own: Vec<_> = job.options.iter().filter(|option| fails || concerns_the_program(option)).collect();
     Ok(json!([job.ranks, job.repeat, job.command, own, settled, *scale == 0.0, drawing]).to_string())
 }
 

@@ -177,6 +177,11 @@ fn prepare(
     let transcript = options.report.record.as_deref().map(transcribe).transpose();
     let transcript = transcript.map_err(|error| format!("cannot record: {error}"))?;
     let agenda = Agenda::new(&options.failures, &machine, share.ranks, recorder.pulse.time_limit, history)?;
+    if replayed().is_some() && (agenda.plans_failures() || agenda.history.start > Time::ZERO) {
+        let text = "a replay has neither the program's error handlers nor its checkpoints: a failure aborts it, and \
+                    it restarts from the beginning; run the program itself if it has either";
+        recorder.caveats.warn(WarningKind::NotReplayed, text.into());
+    }
     if transcript.is_some() && agenda.plans_failures() {
         return Err(
             "a run with failures cannot be recorded: record one without, and give them to the replay".into(),

@@ -71,12 +71,9 @@ impl<'a> Iterator for Tokens<'a> {
                     line += rest[..length].iter().filter(|byte| **byte == b'\n').count() as u32;
                     length
                 }
-                // A no-break space, as a web page leaves it.
-                [0xc2, 0xa0, ..] => 2,
                 [b':' | b'{' | b'}', ..] => break 1,
                 _ => {
-                    let ends =
-                        |byte: &u8| matches!(byte, b' ' | b'\t' | b'\n' | b':' | b'{' | b'}' | b'/' | 0xc2);
+                    let ends = |byte: &u8| matches!(byte, b' ' | b'\t' | b'\n' | b':' | b'{' | b'}' | b'/');
                     break 1 + rest[1..].iter().position(ends).unwrap_or(rest.len() - 1);
                 }
             };

@@ -27,7 +27,9 @@ fn read_text(path: &Path) -> Result<String> {
     let is_wide = bytes.contains(&0);
     let text =
         if is_wide { text::decode(&bytes) } else { text::decode(String::from_utf8_lossy(&bytes).as_bytes()) };
-    text.map_err(|cause| anyhow!("cannot read {}: {cause}; expected {FORMATS}", path.display()))
+    // Pasted from a web page, text has no-break spaces.
+    text.map(|text| text.replace('\u{a0}', " "))
+        .map_err(|cause| anyhow!("cannot read {}: {cause}; expected {FORMATS}", path.display()))
 }
 
 /// Writes the trace at `path` into `out`.

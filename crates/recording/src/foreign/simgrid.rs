@@ -21,12 +21,14 @@ const IN_WORLD: Word = Word::Uses(Key::Predefined(WORLD));
 const NOT_IN_PLACE: Word = Word::Number(0);
 
 pub fn is_action(line: &str) -> bool {
-    let mut words = line.split_whitespace();
+    let mut words = line.split_ascii_whitespace();
     words.next().is_some_and(|rank| rank.parse::<u32>().is_ok()) && words.next().is_some()
 }
 
 fn lines<'a>(file: &'a Path, text: &'a str) -> impl Iterator<Item = (Line<'a>, &'a str)> {
-    let content = text.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
+    let content = text
+        .lines()
+        .map(|line| line[..line.bytes().position(|byte| byte == b'#').unwrap_or(line.len())].trim_ascii());
     (1..)
         .zip(content)
         .filter(|(_, line)| !line.is_empty())
@@ -60,8 +62,8 @@ struct Arguments<'a> {
 impl Arguments<'_> {
     fn between(&self, least: usize, most: usize) -> Result<()> {
         let given = self.words.len();
-        let wanted = if least == most { least.to_string() } else { format!("{least} to {most}") };
-        ensure!((least..=most).contains(&given), "it takes {wanted} arguments, and has {given}");
+        let wanted = || if least == most { least.to_string() } else { format!("{least} to {most}") };
+        ensure!((least..=most).contains(&given), "it takes {} arguments, and has {given}", wanted());
         Ok(())
     }
 
@@ -328,7 +330,7 @@ struct Balance {
 
 impl Balance {
     fn count(balances: &mut [Balance], line: Line, text: &str) {
-        let words: Vec<_> = text.split_whitespace().collect();
+        let words: Vec<_> = text.split_ascii_whitespace().collect();
         let action = words.get(1).map(|action| action.to_ascii_lowercase()).unwrap_or_default();
         let (to, from) = match action.as_str() {
             "send" | "isend" | "ssend" | "issend" => (words.get(2), None),
@@ -361,7 +363,7 @@ impl Balance {
 }
 
 fn rank_of(line: Line, text: &str) -> Result<u32> {
-    let word = text.split_whitespace().next().unwrap_or_default();
+    let word = text.split_ascii_whitespace().next().unwrap_or_default();
     word.parse().map_err(|_| anyhow!("{line}: `{}` does not begin with a rank", excerpt(text)))
 }
 
@@ -408,11 +410,11 @@ pub(super) fn read(files: &[PathBuf], known: Option<&str>) -> Result<Converted> 
         let (text, mut words, mut action) = (text_of(file)?, Vec::new(), String::new());
         for (line, text) in lines(file, &text) {
             words.clear();
-            words.extend(text.split_whitespace());
+            words.extend(text.split_ascii_whitespace());
             ensure!(words.len() > 1, "{line}: `{}` has no action: the file may be cut short", excerpt(text));
             words[1].clone_into(&mut action);
             action.make_ascii_lowercase();
-            let rank = rank_of(line, text)?;
+            let rank = rank_of(line, words[0])?;
             ensure!(rank <= last.0, "{line}: the file changed while it was read");
             reader
                 .act(rank, &action, line, &words[2..])
