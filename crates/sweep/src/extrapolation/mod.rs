@@ -57,7 +57,7 @@ pub struct Check {
 /// A run's time in named parts, which need not be all of it.
 type Division = fn(&Report) -> Vec<(String, f64)>;
 
-/// For a critical path that jumps about too much.
+/// A second opinion, which only widens the range: one law cannot follow several causes.
 fn as_a_whole(_: &Report) -> Vec<(String, f64)> {
     Vec::new()
 }
@@ -147,11 +147,8 @@ impl Extrapolation {
             ));
             return made;
         }
-        let [whole, path] = [as_a_whole as Division, by_critical_path]
+        let [(model, check), (other, other_check)] = [by_critical_path as Division, as_a_whole]
             .map(|divide| (Model::of(&runs, divide), Check::of(&runs, divide)));
-        let is_erratic = path.1.error > 2.0 * whole.1.error + FLOOR;
-        let [(model, check), (other, other_check)] =
-            if is_erratic { [&whole, &path] } else { [&path, &whole] };
         let largest = runs[runs.len() - 1];
         let measuring = largest.likely_range();
         for &ranks in sizes.iter().filter(|ranks| **ranks > largest.ranks) {
@@ -163,8 +160,7 @@ impl Extrapolation {
                 / (f64::from(check.ranks) / f64::from(check.from_ranks)).ln();
             let margin = 1.0 + check.error * reach.max(1.0).sqrt();
             let share = |(_, fit): &&(String, Fit)| fit.law.at(ranks.into());
-            let dominant = path
-                .0
+            let dominant = model
                 .0
                 .iter()
                 .max_by(|a, b| share(a).total_cmp(&share(b)))
@@ -175,7 +171,7 @@ impl Extrapolation {
                 least_seconds: least.max(0.0) / margin * measuring.0 / largest.simulated_seconds,
                 greatest_seconds: greatest * margin * measuring.1 / largest.simulated_seconds,
                 dominant_site: dominant.0.clone(),
-                dominant_share: share(&dominant) / path.0.at(ranks).max(f64::MIN_POSITIVE),
+                dominant_share: share(&dominant) / time.max(f64::MIN_POSITIVE),
                 dominant_growth: dominant.1.law.to_string(),
             });
         }
@@ -191,7 +187,7 @@ impl Extrapolation {
             )),
             None => None,
         };
-        made.check = Some(*check);
+        made.check = Some(check);
         made
     }
 
