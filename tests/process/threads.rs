@@ -4,7 +4,7 @@ use crate::{assert_holds, assert_holds_anywhere, build, program};
 
 #[test]
 fn posix_threads_have_their_ranks_data_and_their_own() {
-    assert_holds(|| build("pthreads.c"), &["data", "endings"]);
+    assert_holds(|| build("pthreads.c"), &["data", "endings", "detached"]);
 }
 
 #[test]

@@ -179,10 +179,24 @@ static void *recurse(void *above) {
 
 static void overflow(void) { pthread_join(start(recurse, NULL), NULL); }
 
+static void *leave_soon(void *result) { return usleep(10), result; }
+
+/* A detached thread ends while the only other one waits for another rank. */
+static void detached(void) {
+    for (int round = 0; round < 4; round++) {
+        void *result = NULL;
+        CHECK(pthread_detach(start(leave_soon, NULL)) == 0);
+        if (rank % 2 == round % 2) usleep(1000);
+        meet();
+        CHECK(pthread_join(start(leave_soon, &total), &result) == 0 && result == &total);
+    }
+}
+
 int main(int argc, char **argv) {
     begin(argc, argv, MPI_THREAD_FUNNELED);
     MODE(data);
     MODE(endings);
+    MODE(detached);
     MODE(deadlines);
     MODE(unseen);
     MODE(deadlock);

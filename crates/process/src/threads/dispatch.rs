@@ -104,8 +104,12 @@ fn run_others() {
         }
         let suspends_rank = with(|threads| {
             threads.get(thread).life.stopped_at(stack_pointer);
-            lifetime::reap_if_detached(threads, thread);
-            threads.running == thread
+            // A finished thread may still suspend the rank, until another can go on.
+            let goes_on = threads.running == thread;
+            if !goes_on {
+                lifetime::reap_if_detached(threads, thread);
+            }
+            goes_on
         });
         if suspends_rank {
             // SAFETY: as above.
