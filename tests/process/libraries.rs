@@ -57,7 +57,9 @@ fn a_fortran_runtime_that_is_loaded_late_is_private() {
 fn a_device_runtime_needs_a_process_for_each_rank() {
     let driver = library("counter.c", "libcuda.so.1", "-g");
     let run = || linked_to(std::slice::from_ref(&driver)).finish().run(3).arg("linked");
-    run().finish().expect_status(2).expect_stderr(&["libcuda.so.1", "--isolate"]);
+    run().finish().expect_status(1).expect_stderr(&["libcuda.so.1", "--isolate"]);
+    let idle = linked_to(std::slice::from_ref(&driver)).finish().run(3).arg("never_called");
+    assert_eq!(idle.succeed().stdout, "never_called ok\n");
     assert_eq!(run().option("isolate", "").succeed().stdout, "linked ok\n");
     let late = program("loading.c").run(3).arg("again").arg(driver.path()).finish();
     late.expect_status(1).expect_stderr(&["rank 0", "libcuda.so.1", "--isolate"]);

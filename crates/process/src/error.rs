@@ -17,11 +17,6 @@ pub enum Error {
     )]
     OwnAllocator,
     #[error(
-        "the program uses {0}, whose state is on a device and cannot be kept apart for ranks that share a process; \
-         run with --isolate (-sim-isolate), or name it in the `shared-library` option if they may share it"
-    )]
-    DeviceRuntime(String),
-    #[error(
         "the program uses OpenMP, whose runtime would be shared by all ranks along with a shared library that needs it; \
          leave that library out of the `shared-library` option, or run with --isolate (-sim-isolate)"
     )]

@@ -110,4 +110,5 @@ pub fn rebind(object: &Object) {
     };
     // SAFETY: each replacement has the contract of the function of its name, and a stub ends in the real one.
     unsafe { object.rebind_imports(choose) };
+    devices::guard_calls_of(object);
 }

@@ -75,6 +75,7 @@ mod c11_threads;
 pub mod children;
 mod cxx;
 mod deadlines;
+pub(crate) mod devices;
 pub mod directory;
 pub mod entry;
 pub(crate) mod environment;

@@ -14,7 +14,7 @@ use std::rc::Rc;
 use super::elf::{self, Object};
 use super::{Module, ownership, runtime_state};
 use crate::instance_cell::InstanceCell;
-use crate::interpose::{binding, environment, libraries, unsupported};
+use crate::interpose::{binding, devices, environment, libraries};
 use crate::sharing::off_the_clock;
 use crate::switch::{extras, running};
 use crate::system;
@@ -128,9 +128,7 @@ fn take_over(handle: *mut c_void, first_new: usize, before: &[Object]) -> Rc<[us
     // SAFETY: a handle is a link map, whose first word is the bias.
     let bias = unsafe { *handle.cast::<usize>() };
     let order = ownership::closure(&objects, objects.iter().position(|object| object.bias == bias));
-    if let Some(driver) = super::device_runtime(order.iter().map(|&position| &objects[position])) {
-        unsupported::refuse(&format!("loads the device runtime {driver}"));
-    }
+    objects.iter().filter(|object| object.bias == bias).for_each(devices::refuse_opening);
     let is_new = |object: &&Object| !before.iter().any(|old| old.is(object));
     objects
         .iter()

@@ -107,11 +107,9 @@ fn is_named(object: &Object, name: &str) -> bool {
     !name.is_empty() && object.name().starts_with(name.as_bytes())
 }
 
-/// The name of a device's runtime among these objects that the user has not agreed to share.
-fn device_runtime<'a>(mut objects: impl Iterator<Item = &'a Object>) -> Option<String> {
-    let found =
-        objects.find(|object| ownership::is_device_runtime(object) && !is_shared_on_request(object))?;
-    Some(String::from_utf8_lossy(found.name()).into_owned())
+/// Whether it is a device's runtime that the user has not agreed to share.
+pub fn is_unshared_device_runtime(object: &Object) -> bool {
+    ownership::is_device_runtime(object) && !is_shared_on_request(object)
 }
 
 /// At least what a thread needs for its thread-local data.
@@ -141,7 +139,7 @@ pub fn privatise(shared_names: &[String]) -> Result<Vec<Module>, Error> {
     let (objects, private) =
         (elf::loaded(), own.iter().map(|module| module.object.clone()).collect::<Vec<_>>());
     if world().shares_process {
-        refuse_what_cannot_be_shared(&objects, &private)?;
+        refuse_shared_openmp(&private)?;
     }
     let runtimes = objects.iter().filter(|object| ownership::is_language_runtime(object) && !own.is_empty());
     private.iter().chain(runtimes).for_each(binding::rebind);
@@ -157,12 +155,7 @@ pub fn privatise(shared_names: &[String]) -> Result<Vec<Module>, Error> {
     Ok(own)
 }
 
-fn refuse_what_cannot_be_shared(objects: &[Object], private: &[Object]) -> Result<(), Error> {
-    let is_needed =
-        |object: &&Object| private.iter().any(|user| user.needed().any(|name| object.answers_to(name)));
-    if let Some(name) = device_runtime(objects.iter().filter(is_needed)) {
-        return Err(Error::DeviceRuntime(name));
-    }
+fn refuse_shared_openmp(private: &[Object]) -> Result<(), Error> {
     let uses_shared = |name: &CStr| {
         system::symbol(name).is_some_and(is_shared)
             && private.iter().any(|object| object.imports().any(|import| import == name))
