@@ -126,7 +126,10 @@ impl Cx {
 
     fn judge_span(&mut self, end: Option<u64>, to: Site) {
         let reading = self.read_meter(end, to);
-        if self.meter.is_doubtful(&reading) && self.may_suspend() {
+        // An interpreter starts and ends in hundreds of unlike spans, which other ranks' would not explain.
+        let is_setting_up =
+            throng_process::threads::active() && self.rank().mpi.phase != crate::p2p::Phase::Initialized;
+        if self.meter.is_doubtful(&reading) && self.may_suspend() && !is_setting_up {
             self.step_aside();
             for _ in 0..MOST_WAITS_FOR_QUIET {
                 if !self.meter.awaits_quiet_span(&reading) {

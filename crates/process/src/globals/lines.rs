@@ -85,7 +85,7 @@ impl Line {
 ///
 /// # Safety
 /// There are as many lines at `first`, which is aligned.
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 #[inline]
 unsafe fn differing_lines(first: usize, pristine: &[Line]) -> u64 {
     use std::arch::x86_64::{__m256i, _mm256_or_si256, _mm256_testz_si256, _mm256_xor_si256};
@@ -272,8 +272,8 @@ impl CacheLines {
 
     #[inline(never)]
     fn take_out_many(&mut self) -> Changes {
-        // SAFETY: the processor has the feature.
-        if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has the features: the others are older than these two.
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2") {
             unsafe { self.take_out_widely() }
         } else {
             self.take_out_from(0)
@@ -281,7 +281,7 @@ impl CacheLines {
     }
 
     /// Looks at all lines first, with no branch that depends on what they hold.
-    #[target_feature(enable = "avx2")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     fn take_out_widely(&mut self) -> Changes {
         let mut count = 0;
         for run in &mut self.runs {
@@ -310,7 +310,8 @@ impl CacheLines {
                 while left != 0 {
                     let number = run.first_piece + left.trailing_zeros() as usize;
                     let piece = &self.pieces[number];
-                    next.write(Change { piece: number as u32, bytes: (piece.line as *const Bytes).read() });
+                    (&raw mut (*next).piece).write(number as u32);
+                    copy_nonoverlapping(piece.line as *const Bytes, &raw mut (*next).bytes, 1);
                     piece.store(self.pristine[number].bytes());
                     (next, left) = (next.add(1), left & (left - 1));
                 }
