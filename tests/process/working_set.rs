@@ -25,7 +25,7 @@ fn ranks_keep_their_data_while_pages_open_and_close() {
     }
     assert_right(remapped.run(7).args(["2000", "30"]));
     assert_right(remapped.run(9).args(["3000", "500"]).instances(2));
-    let compared = build("working_set.c").flag("-DZEROS=200000").flag("-no-pie").finish();
+    let compared = build("working_set.c").flag("-DZEROS=200000").flag("-fno-pie").flag("-no-pie").finish();
     assert_right(compared.run(5).args(["20000", "300"]));
 }
 

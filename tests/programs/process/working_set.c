@@ -24,6 +24,9 @@ typedef struct { unsigned char *live, *copy; size_t len; } Zone;
 typedef struct { unsigned char *live, *copy; } Place;
 typedef struct { Zone zones[ZONES]; unsigned seed; int wrong, file; } State;
 
+/* Without -fpie, Throng's own calls of these then go through this program's tables. */
+void *volatile taken[4];
+
 static size_t draw(State *state, size_t below) { return rand_r(&state->seed) % below; }
 
 /* Nearly always on one of a few pages, which change with the phase. */
@@ -86,6 +89,7 @@ static char *protection(void *address, char *text) {
 int main(int argc, char **argv) {
     int rank, size, steps = atoi(argv[1]), rarity = atoi(argv[2]), closed = 0;
     char text[5];
+    taken[0] = (void *)malloc, taken[1] = (void *)free, taken[2] = (void *)memcpy, taken[3] = (void *)mprotect;
     MPI_Init(&argc, &argv);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &size);

@@ -128,15 +128,18 @@ impl Object {
         })
     }
 
+    /// Three words for the linker, then a slot for each function that is bound on first use.
+    fn jump_table(&self) -> Option<Range<usize>> {
+        let table = self.address(elf::DT_PLTGOT)?;
+        let slots = self.table::<Relocation>(elf::DT_JMPREL, elf::DT_PLTRELSZ);
+        let slots = slots.iter().filter(|slot| slot.kind == elf::R_X86_64_JUMP_SLOT.0);
+        Some(table..slots.map(|slot| self.bias + slot.offset + 8).fold(table + 24, usize::max))
+    }
+
     /// Its writable data, without the linker's own tables and without `holes`.
     pub fn data(&self, mut holes: Vec<Range<usize>>) -> Vec<Region> {
         holes.extend(self.segments(libc::PT_GNU_RELRO).map(|header| self.range_of(header)));
-        if let Some(table) = self.address(elf::DT_PLTGOT) {
-            // Three words for the linker, then a slot for each function that is bound on first use.
-            let slots = self.table::<Relocation>(elf::DT_JMPREL, elf::DT_PLTRELSZ);
-            let slots = slots.iter().filter(|slot| slot.kind == elf::R_X86_64_JUMP_SLOT.0);
-            holes.push(table..slots.map(|slot| self.bias + slot.offset + 8).fold(table + 24, usize::max));
-        }
+        holes.extend(self.jump_table());
         holes.sort_by_key(|hole| hole.start);
         let mut regions = Vec::new();
         for segment in self.segments(libc::PT_LOAD).filter(|segment| segment.p_flags & libc::PF_W != 0) {
@@ -151,11 +154,13 @@ impl Object {
         regions
     }
 
-    /// The pages of that data that no other thread reads: those without `holes` or the linker's table of the object.
+    /// The pages of that data that only ranks read: those without `holes` or the linker's shared tables.
     pub fn closable_pages(&self, holes: &[Range<usize>]) -> Vec<Range<usize>> {
         let pages =
             |range: Range<usize>| system::page_start(range.start)..range.end.next_multiple_of(system::PAGE);
         let tables = self.segments(libc::PT_DYNAMIC).map(|header| self.range_of(header));
+        // An executable at a fixed address makes its stub everyone's `free`, say, if it takes that function's address.
+        let tables = tables.chain(self.jump_table().filter(|_| self.bias == 0));
         let mut shared: Vec<_> = tables.chain(holes.iter().cloned()).map(pages).collect();
         shared.sort_by_key(|range| range.start);
         let mut closable: Vec<Range<usize>> = Vec::new();
