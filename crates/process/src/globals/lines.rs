@@ -272,8 +272,8 @@ impl CacheLines {
 
     #[inline(never)]
     fn take_out_many(&mut self) -> Changes {
-        // SAFETY: the processor has the features: the others are older than these two.
         if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2") {
+            // SAFETY: the processor has the features: the others are older than these two.
             unsafe { self.take_out_widely() }
         } else {
             self.take_out_from(0)
