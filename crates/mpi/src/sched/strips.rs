@@ -33,7 +33,8 @@ impl Strips {
         if self.until_sample == 0 {
             self.distances[self.taken % SAMPLES] = distance;
             // An uneven stride does not keep in step with a rank's loop over its neighbours.
-            (self.taken, self.until_sample) = (self.taken + 1, self.stride + self.taken as u32 % 7);
+            let jitter = (self.taken as u32).wrapping_mul(self.taken as u32 ^ 0x9e37_79b9) >> 28;
+            (self.taken, self.until_sample) = (self.taken + 1, self.stride + jitter);
         }
     }
 
@@ -45,8 +46,11 @@ impl Strips {
         let taken = std::mem::take(&mut self.taken).min(SAMPLES);
         let sorted = &mut self.distances[..taken];
         sorted.sort_unstable();
-        let [low, plane, high] = [taken / 4, taken / 2, 3 * taken / 4].map(|at| sorted[at]);
-        (high - low < plane / 4 && 2 * (plane as usize) < ranks).then_some(plane)
+        let median = sorted[taken / 2];
+        let near: Vec<u32> = sorted.iter().copied().filter(|far| far.abs_diff(median) < median / 8).collect();
+        // Diagonal neighbours lie evenly on both sides. The outermost samples may be of ranks that wrap round.
+        let plane = near[near.len() / 16].midpoint(near[near.len() - 1 - near.len() / 16]);
+        (2 * near.len() > taken && 2 * (plane as usize) < ranks).then_some(plane)
     }
 
     /// Reorders `members`, which are in rank order.
