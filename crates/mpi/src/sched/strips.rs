@@ -78,7 +78,7 @@ mod tests {
 
     #[test]
     fn neighbours_in_the_next_plane_run_a_strip_later() {
-        for (ranks, plane) in [(64_000, 1600), (32_768, 1024), (20_001, 4096)] {
+        for (ranks, plane) in [(64_000, 1600), (32_768, 2048), (20_001, 4096)] {
             let mut order = arranged(ranks, &[1, 40, plane - 40, plane, plane + 40]);
             assert_eq!(order[STRIP as usize], plane);
             order.sort_unstable();
