@@ -125,7 +125,7 @@ impl Meter {
     ) -> Result<Meter, String> {
         let brief = BriefSpans::new(ranks);
         let stopwatch = Stopwatch::new(measuring, brief.longest)?;
-        let passes = options.passes;
+        let (passes, instances) = (options.passes, (ranks + ranks_here / 2) / ranks_here.max(1));
         let filters = stopwatch.measures() && !options.no_filter && measuring.clock != Clock::Instructions;
         let best_of =
             if ledger.as_ref().is_some_and(|ledger| ledger.pass() == Pass::Last) { passes } else { 1 };
@@ -136,8 +136,8 @@ impl Meter {
             stands_for: 1,
             must_report: false,
             attentive_for: SPANS_OF_START_UP,
-            patience: Patience::new(options.patience),
-            core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp())),
+            patience: Patience::new(options.patience, instances.max(1)),
+            core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp(), instances == 1)),
             follows_rate: measuring.clock != Clock::Cycles,
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
             ledger: ledger.map(Box::new),

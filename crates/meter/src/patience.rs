@@ -30,8 +30,15 @@ pub struct Patience {
 }
 
 impl Patience {
-    pub fn new(allowed: Time) -> Patience {
-        Patience { allowed: allowed.seconds() * 1e9, spent: 0.0, asked: None, spans_to_skip: 0, cold: 0.0 }
+    /// One instance's wait holds up the others, so the `instances` share what is `allowed`.
+    pub fn new(allowed: Time, instances: u32) -> Patience {
+        Patience {
+            allowed: allowed.seconds() * 1e9 / f64::from(instances),
+            spent: 0.0,
+            asked: None,
+            spans_to_skip: 0,
+            cold: 0.0,
+        }
     }
 
     /// A disturbed `span` has ended, and `measured` is the sum of all so far.

@@ -19,6 +19,8 @@ const NEW_RATE: f64 = 1.12;
 
 pub struct CoreWatch {
     ticks_per_nano: f64,
+    /// Among several instances, the next processor is probably another's.
+    may_move: bool,
     baseline: Baseline,
     stored: Option<Baseline>,
     /// The last two measurements: one alone may have been interrupted.
@@ -37,7 +39,7 @@ pub struct CoreWatch {
 }
 
 impl CoreWatch {
-    pub fn new(ticks_per_nano: f64) -> CoreWatch {
+    pub fn new(ticks_per_nano: f64, may_move: bool) -> CoreWatch {
         let stored = Baseline::load();
         let now = (0..4).map(|_| chain()).min().unwrap_or(1) as f64 / CHAIN_CYCLES;
         let mut baseline = stored.unwrap_or(Baseline {
@@ -52,6 +54,7 @@ impl CoreWatch {
         }
         let mut watch = CoreWatch {
             ticks_per_nano,
+            may_move,
             baseline,
             stored,
             ticks_per_cycle: [now; 2],
@@ -142,7 +145,7 @@ impl CoreWatch {
         loop {
             self.look();
             if self.core() != Core::Quiet {
-                if nanos(moved_at, self.looked_at) > STAY {
+                if self.may_move && nanos(moved_at, self.looked_at) > STAY {
                     move_to_next_processor();
                     moved_at = timestamp();
                 }
