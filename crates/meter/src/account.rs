@@ -26,6 +26,8 @@ pub struct Doubts {
     pub uncorrected: f64,
     /// What was taken off the other spans on a shared core.
     pub corrected: f64,
+    /// How much sooner the steps would end if their longest spans on a quiet core decided.
+    pub shared_peaks: f64,
     /// The most by which spans that counted as equal may have differed.
     pub evened: f64,
     /// How much later the run might end if what was set aside, and noise does not explain, is the program's own.
@@ -88,6 +90,7 @@ impl Account {
         mine.evened += theirs.evened;
         // Instances go through the same steps, so their delays overlap.
         mine.unexplained_delay = mine.unexplained_delay.max(theirs.unexplained_delay);
+        mine.shared_peaks = mine.shared_peaks.max(theirs.shared_peaks);
         mine.possible_delay = mine.possible_delay.max(theirs.possible_delay);
         mine.lone = LoneSpan::longer(mine.lone, theirs.lone);
 

@@ -105,6 +105,7 @@ impl Trust {
         let inexact = at_stake * (MEASURING_ERROR + CORRECTION_ERROR * share(doubts.corrected));
         let shared_core =
             at_stake * SHARED_CORE * if account.unfiltered { 1.0 } else { share(doubts.uncorrected) };
+        let shared_core = shared_core.max(in_seconds(doubts.shared_peaks).min(SHARED_CORE * at_stake));
         let left_cold = at_stake * COLD_ERROR * share(doubts.left_cold);
         let shared_heap = at_stake * share(doubts.shared_heap).min(0.5);
         // One span may be a stall through and through, if it is short or the host is seen to stall.

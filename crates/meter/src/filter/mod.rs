@@ -8,6 +8,7 @@ mod jitter;
 mod level;
 mod noise;
 mod outliers;
+mod peaks;
 mod residue;
 mod run;
 mod sensitivity;
@@ -18,6 +19,7 @@ pub(crate) use self::class::MANY_RANKS;
 use self::class::{Class, Verdict, YOUNG};
 pub(crate) use self::noise::Noise;
 use self::outliers::Outliers;
+use self::peaks::Peaks;
 use self::residue::Residue;
 use crate::passes::Key;
 use crate::{Core, Doubts, LoneSpan, Sample};
@@ -51,6 +53,7 @@ struct Entry {
     /// How many of them a shared core has blurred.
     blurred: u64,
     longest: Longest,
+    peaks: Peaks,
 }
 
 /// The longest span of a class, and how many were about as long.
@@ -119,8 +122,8 @@ impl Filter {
     fn find_class(&mut self, sites: u32) -> ClassId {
         *self.ids.entry(sites).or_insert_with(|| {
             let (class, outliers) = (Class::new(self.ranks, self.passes), Outliers::new(self.ranks_here));
-            let (residue, charged, blurred, longest) = Default::default();
-            self.entries.push(Entry { sites, class, outliers, residue, charged, blurred, longest });
+            let (residue, charged, blurred, longest, peaks) = Default::default();
+            self.entries.push(Entry { sites, class, outliers, residue, charged, blurred, longest, peaks });
             ClassId(self.entries.len() as u32 - 1)
         })
     }
@@ -209,6 +212,9 @@ impl Filter {
         entry.charged += f64::from(work);
         entry.longest.add(world_rank, work);
         entry.outliers.note_charge(work);
+        // A rank that has proved slow is so on any core.
+        let is_sure = sample.core == Core::Quiet || entry.outliers.own_class(rank).is_some();
+        entry.peaks.add(entry.outliers.step, work, is_sure);
         if let Some(nanos) = entry.class.newly_believed.take() {
             owed += entry.outliers.acquit(nanos, entry.class.tolerance());
         }
@@ -248,7 +254,7 @@ impl Filter {
     /// What is uncertain in all that has been settled.
     pub fn doubts(&self) -> Doubts {
         let mut doubts = self.doubts;
-        for Entry { class, outliers, residue, charged, blurred, longest, .. } in &self.entries {
+        for Entry { class, outliers, residue, charged, blurred, longest, peaks, .. } in &self.entries {
             let spans = class.spans() as f32;
             let steps = (spans / self.ranks_here as f32).ceil();
             let delay = residue.delay(class.noise(), spans, steps, 1.0 - *blurred as f32 / spans);
@@ -256,6 +262,7 @@ impl Filter {
             doubts.unexplained_delay = doubts
                 .unexplained_delay
                 .hypot(f64::from(delay.unexplained.max(outliers.likely_debt(self.ranks))));
+            doubts.shared_peaks += f64::from(peaks.on_a_shared_core());
             doubts.possible_delay += f64::from(delay.all);
             doubts.undecidable += if delay.is_undecidable { *charged } else { 0.0 };
             doubts.lone = LoneSpan::longer(doubts.lone, longest.lone());

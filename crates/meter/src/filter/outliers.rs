@@ -35,7 +35,7 @@ struct Position {
 pub struct Outliers {
     position: Position,
     last_rank: u32,
-    step: u64,
+    pub step: u64,
     step_ends: u64,
     ranks_here: u32,
     /// The longest span that was charged in each recent step.

@@ -199,6 +199,22 @@ fn a_burst_of_short_disturbances_is_not_a_kind_of_rank() {
 }
 
 #[test]
+fn a_step_that_a_shared_core_lengthens_is_in_doubt() {
+    for (core, doubt) in [(Core::Quiet, 0.0), (Core::Shared, 14e3)] {
+        let mut filter = Filter::new(4096, 4096, 1);
+        let class = filter.class_of(1);
+        for rank in 0..4096 {
+            let (nanos, core) = if rank < 3000 { (10e3, Core::Quiet) } else { (24e3, core) };
+            let sample = Sample { nanos, core, cold: 0.0 };
+            filter.observe(class, rank, sample, 1);
+            filter.settle(class, Key { local_rank: rank, world_rank: rank, progress: 0, sites: 1 }, sample);
+        }
+        let found = filter.doubts().shared_peaks;
+        assert!((found - doubt).abs() <= 0.75 * doubt, "{found}");
+    }
+}
+
+#[test]
 fn noise_alone_is_seldom_in_doubt() {
     let in_doubt = |seed: &u64| {
         let outcome = run(*seed, 1024, 1.6, |_, _| [1e3, 10e3, 100e3][*seed as usize % 3]);
