@@ -3,8 +3,6 @@
 use std::ptr::null_mut;
 use std::sync::Mutex;
 
-/// From this size on, the unused end of a huge page is a small share of a block.
-const HUGE: usize = 4 << 20;
 pub const PAGE: usize = 4096;
 const MOST_SPARES: usize = 32;
 const MOST_SPARE_BYTES: usize = 64 << 20;
@@ -23,16 +21,9 @@ fn take_spare(len: usize) -> Option<*mut u8> {
     Some(std::mem::take(spare).0 as *mut u8)
 }
 
-/// Interprets what `mmap` or `mremap` returned. Large tables are read all over, and would miss the TLB on small pages.
+/// Interprets what `mmap` or `mremap` returned.
 fn advised(block: *mut libc::c_void, len: usize) -> *mut u8 {
-    if block == libc::MAP_FAILED {
-        return null_mut();
-    }
-    if len >= HUGE {
-        // SAFETY: advice changes no contents.
-        unsafe { libc::madvise(block, len, libc::MADV_HUGEPAGE) };
-    }
-    block.cast()
+    if block == libc::MAP_FAILED { null_mut() } else { throng_base::allocator::advised(block.cast(), len) }
 }
 
 /// `size` is at least eight pages, here and below. The block starts a page, or is null.

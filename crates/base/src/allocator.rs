@@ -10,8 +10,9 @@ const PAGE: usize = 4096;
 
 pub struct HugePages;
 
+/// Asks for huge pages for a block that is large enough, and gives it back.
 #[inline(always)]
-fn advised(block: *mut u8, size: usize) -> *mut u8 {
+pub fn advised(block: *mut u8, size: usize) -> *mut u8 {
     advise(block, size, libc::MADV_HUGEPAGE)
 }
 
