@@ -117,10 +117,10 @@ impl MessageIndex {
             self.start_ordering(messages, pattern.tag == ANY);
         }
         let queue = self.by_arrival.get_mut(&(pattern.context, pattern.tag))?;
-        while let Some((key, slot)) = queue.peek() {
+        while let Some(((key, slot), upcoming)) = queue.peek() {
             let envelope = messages.get(slot).map(|message| &message.envelope);
             if envelope.is_some_and(|envelope| envelope.to == owner && envelope.arrival_key() == key) {
-                queue.upcoming().inspect(|slot| messages.prefetch(*slot));
+                upcoming.inspect(|slot| messages.prefetch(*slot));
                 return Some(slot);
             }
             queue.pop();
