@@ -11,8 +11,8 @@ mod schedule;
 pub(crate) mod signals;
 pub(crate) mod timers;
 
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 pub(crate) use dispatch::{on_main_thread, overflowed_stack};
 pub use schedule::ThreadId;
@@ -29,6 +29,10 @@ use crate::switch::{extras, running};
 /// The running rank's.
 static THREADS: InstanceCell<Option<Box<Threads>>> = InstanceCell::new(None);
 static ACTIVE: AtomicBool = AtomicBool::new(false);
+/// How many signals had come from outside when the running rank was seen to have one thread, no timer and no signal to
+/// take. Any look at its threads forgets that.
+static SEEN_ALONE: AtomicU64 = AtomicU64::new(UNSEEN);
+const UNSEEN: u64 = u64::MAX;
 /// A shared library has started a thread of the kernel's, which may end a rank's wait at any moment.
 static HAS_KERNEL_THREADS: AtomicBool = AtomicBool::new(false);
 
@@ -52,7 +56,13 @@ pub(crate) fn with<R>(work: impl FnOnce(&mut Threads) -> R) -> R {
     if !active() {
         activate();
     }
+    SEEN_ALONE.store(UNSEEN, Relaxed);
     THREADS.with(|threads| work(threads.as_mut().expect("the rank is active")))
+}
+
+#[inline(always)]
+fn is_alone() -> bool {
+    SEEN_ALONE.load(Relaxed) == signals::arrivals()
 }
 
 #[cold]
@@ -77,6 +87,7 @@ pub(crate) fn take_out() -> Option<Box<Threads>> {
         return None;
     }
     ACTIVE.store(false, Relaxed);
+    SEEN_ALONE.store(UNSEEN, Relaxed);
     THREADS.with(Option::take)
 }
 
@@ -211,9 +222,20 @@ pub(crate) fn keep_order() {
 
 /// As [`keep_order`] before using the object with this key, but the span goes on if nothing else could come first.
 /// An interpreter takes and gives up a lock every few microseconds.
+#[inline]
 pub(crate) fn keep_order_for(key: usize) {
+    if !is_alone() {
+        keep_order_among_any(key);
+    }
+}
+
+#[inline(never)]
+fn keep_order_among_any(key: usize) {
     if with(|threads| threads.is_undisturbed(key)) {
-        signals::deliver();
+        let arrivals = signals::arrivals();
+        if !signals::deliver() && with(|threads| threads.others().next().is_none()) {
+            SEEN_ALONE.store(arrivals, Relaxed);
+        }
     } else {
         keep_order();
     }
@@ -239,8 +261,9 @@ pub(crate) fn pause(key: usize, until: Time) -> Woken {
 }
 
 /// Wakes the `most` threads that have waited longest for this key, and says how many there were.
+#[inline]
 pub(crate) fn wake(key: usize, most: usize) -> usize {
-    with(|threads| threads.wake(key, most))
+    if is_alone() { 0 } else { with(|threads| threads.wake(key, most)) }
 }
 
 pub(crate) fn note_kernel_thread() {

@@ -172,7 +172,7 @@ impl Threads {
         id
     }
 
-    fn others(&self) -> impl Iterator<Item = &Thread> {
+    pub fn others(&self) -> impl Iterator<Item = &Thread> {
         self.all.iter().enumerate().filter(|(id, _)| *id != self.running.0).map(|(_, thread)| thread)
     }
 

@@ -174,6 +174,12 @@ fn collect_from_outside(threads: &mut Threads) {
     }
 }
 
+/// How many signals have come from outside.
+#[inline(always)]
+pub(super) fn arrivals() -> u64 {
+    ALL_ARRIVED.load(Relaxed).into()
+}
+
 /// Acts on the signals that are pending for the running thread. True if a handler ran.
 pub fn deliver() -> bool {
     let mut handled = false;
