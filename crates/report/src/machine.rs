@@ -50,6 +50,11 @@ impl Machine<'_> {
         format!("{name} ({}), with {processor}", details.join(", "))
     }
 
+    /// Whether a plug-in gives the costs of messages.
+    pub fn has_own_network(&self) -> bool {
+        self.text("/network/model").is_some()
+    }
+
     /// Whether a standard send may wait for its receive.
     pub fn may_have_rendezvous(&self) -> bool {
         ["/network/eager_limit", "/node/eager_limit", "/network/model"]

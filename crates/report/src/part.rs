@@ -46,6 +46,7 @@ pub struct Part {
     pub account: throng_meter::Account,
     pub sites: Located,
     pub sizes: Sizes,
+    pub messages_to_self: u64,
     pub matrix: Option<Matrix>,
     pub timeline: Option<Timeline>,
 }
@@ -69,6 +70,7 @@ impl Part {
         self.account.merge(other.account);
         self.sites.merge(other.sites);
         self.sizes.merge(&other.sizes);
+        self.messages_to_self += other.messages_to_self;
         merge_optional(&mut self.heap, other.heap, Spread::merge);
         merge_optional(&mut self.matrix, other.matrix, |mine, theirs| mine.merge(&theirs));
         merge_optional(&mut self.timeline, other.timeline, Timeline::merge);
@@ -107,7 +109,7 @@ impl Part {
     fn report(self, facts: &Facts, path: &Path, with_statistics: bool) -> Report {
         let mut command = facts.command.iter().map(|word| word.to_string_lossy().into_owned());
         let traffic = self.sizes.total();
-        let account = self.account;
+        let (account, messages_to_self) = (self.account, self.messages_to_self);
         let mut report = Report {
             format: FORMAT,
             program: command.next().unwrap_or_default(),
@@ -133,7 +135,9 @@ impl Part {
         };
         let efficiency = report.efficiency();
         report.statistics.iter_mut().for_each(|statistics| statistics.efficiency = efficiency);
-        Report { trust: Some(Trust::of(&report, &account)), ..report }
+        let mut trust = Trust::of(&report, &account);
+        trust.warnings.extend(crate::trust::on_messages_to_self(&report, messages_to_self));
+        Report { trust: Some(trust), ..report }
     }
 }
 
@@ -161,7 +165,7 @@ pub fn publish(
     let report = kept.insert(whole.report(facts, path, !options.no_statistics));
     caveats.add_to(report);
     pulse::show(&summary::text(report, options.detail()));
-    if let Some(advice) = summary::advice_on_cores(report, options.detail(), throng_base::cores::usable()) {
+    if let Some(advice) = summary::advice_on_cores(report, options.detail()) {
         pulse::show(&advice);
     }
     if let Some(path) = &options.report {

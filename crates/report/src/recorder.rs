@@ -220,6 +220,7 @@ impl Recorder {
     #[inline(always)]
     pub fn sent(&mut self, from: u32, to: u32, bytes: u64) {
         self.part.sizes.add(bytes);
+        self.part.messages_to_self += u64::from(from == to);
         if let Some(pictures) = &mut self.pictures {
             pictures.matrix.add(from, to, bytes);
         }

@@ -47,12 +47,14 @@ pub fn text(report: &Report, detail: Detail) -> String {
     )
 }
 
-/// For a run that has just ended on a host with so many `cores`.
-pub(crate) fn advice_on_cores(report: &Report, detail: Detail, cores: u32) -> Option<String> {
-    let usable = cores.min(report.ranks);
-    let left_cores_idle = report.instances == 1 && usable > 1 && report.wall_seconds >= LONG_RUN_SECONDS;
+/// For a run that has just ended on this host.
+pub(crate) fn advice_on_cores(report: &Report, detail: Detail) -> Option<String> {
+    if report.instances > 1 || report.wall_seconds < LONG_RUN_SECONDS || detail == Detail::None {
+        return None;
+    }
+    let usable = throng_base::cores::usable().min(report.ranks);
     let command = if report.replay_of.is_some() { "replay" } else { "run" };
-    (left_cores_idle && detail != Detail::None)
+    (usable > 1)
         .then(|| format!("throng: this run used one core; `throng {command} -j auto` would use {usable}\n"))
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use throng_meter::{Account, Differences};
 
 use crate::document::{Activity, Report};
+use crate::machine::Machine;
 use crate::table::seconds;
 
 /// The error of a span that was measured on a quiet core.
@@ -18,6 +19,8 @@ const CORRECTION_ERROR: f64 = 0.12;
 const COLD_ERROR: f64 = 0.2;
 /// The host can stall a core for so many seconds, unseen by the kernel's clocks.
 const UNSEEN_STALL: f64 = 3e-3;
+/// Fewer messages are part of setting up, and not of a program's steps.
+const MANY_MESSAGES: u64 = 32;
 /// A doubt about less than this share of the time gets no warning.
 const NOTABLE: f64 = 0.1;
 
@@ -58,6 +61,8 @@ pub enum WarningKind {
     NotReplayed,
     /// Ranks shared their large blocks, which spoils the program's results.
     SharedAllocations,
+    /// Many messages went from a rank to itself, at the price of any other.
+    MessagesToSelf,
     /// One that a later Throng wrote.
     #[serde(other)]
     Other,
@@ -75,6 +80,7 @@ impl WarningKind {
             WarningKind::RecordedOrder => "recorded order",
             WarningKind::NotReplayed => "not replayed",
             WarningKind::SharedAllocations => "shared allocations",
+            WarningKind::MessagesToSelf => "messages to self",
             WarningKind::Other => "other",
         }
     }
@@ -199,6 +205,22 @@ impl Trust {
             passes => format!("{range} after {passes} passes; {noise}"),
         }
     }
+}
+
+/// A real library only copies a message that a rank sends to itself, and no built-in network knows that.
+pub(crate) fn on_messages_to_self(report: &Report, count: u64) -> Option<Warning> {
+    let share = count as f64 / report.messages.max(1) as f64;
+    let communicating = 1.0 - report.efficiency().map_or(0.0, |efficiency| efficiency.communication);
+    let is_notable =
+        share * communicating > NOTABLE && count >= MANY_MESSAGES && report.simulated_seconds > 0.0;
+    (is_notable && !Machine(&report.machine).has_own_network()).then(|| Warning {
+        kind: WarningKind::MessagesToSelf,
+        text: format!(
+            "{:.0}% of the messages went from a rank to itself, and were given the time of one to another rank; a real \
+             library only copies them, so this time is too long; use enough ranks that none is its own neighbour",
+            100.0 * share
+        ),
+    })
 }
 
 fn how_passes_differ(differences: Differences, unpaired: f64) -> Option<String> {
