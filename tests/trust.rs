@@ -189,3 +189,25 @@ fn measuring_raises_no_floating_point_exception_in_the_program() {
         program.run(200).option("cpu-scale", 1).option("patience", "0.1s").arg(how).succeed();
     }
 }
+
+/// Calls that always follow each other at once are not timed, and these only seem to.
+#[test]
+fn rare_work_between_calls_that_usually_follow_at_once_is_charged() {
+    let program = Build::new("tests/programs/rare_work.c").flag("-O2").finish();
+    for kind in ["nothing", "loop", "library", "pointer"] {
+        // The filter might take one lone span for a stall of the host.
+        let run = || program.run(2).option("cpu-scale", 1).option("no-filter", "").arg(kind);
+        let seconds = || run().succeed().stdout.trim().parse::<f64>().unwrap();
+        assert!((0..3).any(|_| (seconds() > 1e-3) == (kind != "nothing")), "{kind}");
+    }
+}
+
+#[test]
+fn a_stencil_whose_ranks_are_their_own_neighbours_is_told_so() {
+    let program = Build::new("benches/workloads/halo3d.c").finish();
+    for (ranks, instances, expected) in
+        [(2, 1, &["messages-to-self"][..]), (4, 2, &["messages-to-self"]), (8, 1, &[])]
+    {
+        assert_eq!(warnings(&program.run(ranks).instances(instances).with_report().succeed()), expected);
+    }
+}

@@ -1,6 +1,6 @@
 //! From an exported name to its Rust function.
 //!
-//! Each name is a stub of a few instructions, generated from the API table. The stub of a `hot` row jumps to a C
+//! Each name is a stub of a few instructions, generated from the API table. The stub of a `hot` row jumps to an
 //! entry of its own. Every other goes through the trampoline to `throng_dispatch`, so that one small handler
 //! serves a row in every language and width. All entries are `extern "C"`, which no panic unwinds through.
 
@@ -27,7 +27,7 @@ mod generated {
     use throng_mpi_types::{Call, MpiResult, ToolError};
 
     use super::row::{Choice, Object, Returns, Row, Target};
-    use super::{Arguments, enter_for_value, enter_from_c, local, site_of, unsupported};
+    use super::{Arguments, enter_for_code, enter_for_value, local, site_of, unsupported};
     use crate::abi::{self, Abi};
     use crate::kinds::*;
 
@@ -70,7 +70,7 @@ fn site_of(return_address: usize) -> usize {
 
 /// `site` is the return address.
 #[inline(always)]
-fn enter_from_c(
+fn enter_for_code(
     call: &'static Call,
     site: usize,
     dialect: Dialect,
@@ -96,7 +96,7 @@ fn enter_for_value<T: Default>(
     body: impl FnOnce(&mut Cx) -> MpiResult<T>,
 ) -> T {
     let mut result = T::default();
-    enter_from_c(call, site, dialect, target, |cx| body(cx).map(|value| result = value));
+    enter_for_code(call, site, dialect, target, |cx| body(cx).map(|value| result = value));
     result
 }
 

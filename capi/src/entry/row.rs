@@ -93,7 +93,7 @@ impl Target {
     }
 
     /// # Safety
-    /// `words` are the arguments of a C call of this target's row.
+    /// `words` are the arguments of a call of this target's row.
     #[inline(always)]
     pub unsafe fn among(self, dialect: Dialect, words: &[usize]) -> ErrorTarget {
         // SAFETY: the caller's promise.

@@ -44,6 +44,9 @@ pub fn entries_rs() -> String {
             code += &own_entry(id, function, &for_mpich, None);
             code += &own_entry(id, function, &for_any, Some(function.is_replayed()));
         }
+        if let Some(name) = function.fortran_entry() {
+            code += &fortran_entry(id, function, &name);
+        }
         rows += &row(id, function, called);
     }
     format!("{code}\npub static ROWS: [Row; {}] = [\n{rows}];\n", functions().len())
@@ -57,6 +60,12 @@ impl Function {
     /// The entry with MPICH's numbers compiled in, and the one that looks up those of the program's ABI.
     pub(crate) fn own_entries(&self) -> [String; 2] {
         ["entry", "entry_any_abi"].map(|entry| format!("throng_{entry}_{}", self.stem.to_lowercase()))
+    }
+
+    /// The same for `mpif.h` and the `mpi` module, with MPICH's numbers. Only messages are frequent enough.
+    pub(crate) fn fortran_entry(&self) -> Option<String> {
+        let is_wanted = self.has_own_entry() && matches!(self.area, "point_to_point" | "requests");
+        is_wanted.then(|| format!("throng_entry_fortran_{}", self.stem.to_lowercase()))
     }
 
     fn recording_path(&self) -> String {
@@ -161,6 +170,49 @@ fn converted_call(function: &'static Function) -> String {
     if let Returns::Value(_) = function.returns { format!("a.give({call})") } else { call }
 }
 
+/// The pieces of an entry that takes its arguments as words, and converts them in a `dialect` that it declares.
+#[derive(Default)]
+struct Signature {
+    parameters: String,
+    arguments: String,
+    words: String,
+}
+
+fn signature(function: &Function) -> Signature {
+    let mut signature = Signature::default();
+    for (index, parameter) in function.parameters.iter().enumerate() {
+        let converter = parameter.kind.converter();
+        if parameter.kind.name == "double" {
+            signature.parameters += &format!("a{index}: f64, ");
+            signature.arguments += &format!(", a{index}");
+            signature.words += "0, ";
+            continue;
+        }
+        signature.parameters += &format!("a{index}: usize, ");
+        signature.words += &format!("a{index}, ");
+        signature.arguments += &if parameter.is_view() {
+            format!(", <{converter}>::view(a{index}, dialect)")
+        } else {
+            format!(", <{converter}>::value(a{index}, dialect)?")
+        };
+    }
+    signature
+}
+
+fn fortran_entry(id: usize, function: &Function, name: &str) -> String {
+    let Signature { parameters, arguments, words } = signature(function);
+    format!(
+        "#[unsafe(no_mangle)]\nunsafe extern \"C\" fn {name}({parameters}ierror: *mut i32, site: f64) {{\n    \
+         let dialect = Dialect {{ language: Language::Fortran, ..Dialect::c(Abi::Mpich) }};\n    \
+         let target = {}.among(dialect, &[{words}]);\n    \
+         let code = enter_for_code(&ROWS[{id}].call, site.to_bits() as usize, dialect, target, \
+         #[inline(always)] move |cx| {}(cx{arguments}));\n    \
+         if let Some(ierror) = ierror.as_mut() {{ *ierror = code }}\n}}\n",
+        function.target(),
+        function.rust_path(),
+    )
+}
+
 /// A C entry point with the dialect known, so that every conversion folds. Only the one for any ABI can record,
 /// and is told whether the function `is_replayed`.
 fn own_entry(id: usize, function: &Function, name: &str, is_replayed: Option<bool>) -> String {
@@ -168,26 +220,10 @@ fn own_entry(id: usize, function: &Function, name: &str, is_replayed: Option<boo
         None => ("Abi::Mpich", "return_address"),
         Some(_) => ("abi::current()", "site_of(return_address)"),
     };
-    let (mut parameters, mut arguments, mut words) = (String::new(), String::new(), String::new());
-    for (index, parameter) in function.parameters.iter().enumerate() {
-        let converter = parameter.kind.converter();
-        if parameter.kind.name == "double" {
-            parameters += &format!("a{index}: f64, ");
-            arguments += &format!(", a{index}");
-            words += "0, ";
-            continue;
-        }
-        parameters += &format!("a{index}: usize, ");
-        words += &format!("a{index}, ");
-        arguments += &if parameter.is_view() {
-            format!(", <{converter}>::view(a{index}, dialect)")
-        } else {
-            format!(", <{converter}>::value(a{index}, dialect)?")
-        };
-    }
+    let Signature { parameters, arguments, words } = signature(function);
     let (result, enter) = match function.returns {
         Returns::Value(kind) => (kind.rust, "enter_for_value"),
-        _ => ("i32", "enter_from_c"),
+        _ => ("i32", "enter_for_code"),
     };
     let mut call = format!("{}(cx{arguments})", function.rust_path());
     if let Some(is_replayed) = is_replayed {

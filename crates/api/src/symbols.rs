@@ -113,6 +113,7 @@ impl Entry {
         }
         if function.has_own_entry() && (self.language, self.width) == (Language::C, Width::Small) {
             // Stable Rust cannot read its return address, and every integer register may be taken.
+            // `throng_loops` knows such a stub by this first instruction.
             let doubles = function.parameters.iter().filter(|p| p.kind.name == "double").count();
             let [for_mpich, for_any] = function.own_entries();
             return format!(
@@ -126,7 +127,16 @@ impl Entry {
         };
         let large = usize::from(self.width == Width::Large);
         let selector = self.row | (self.language as usize) << 16 | large << 20 | absent << 24;
-        format!("mov eax, {selector:#x}\n jmp throng_trampoline")
+        let dispatch = format!("mov eax, {selector:#x}\n jmp throng_trampoline");
+        match function.fortran_entry().filter(|_| self.language == Language::Fortran) {
+            Some(entry) => {
+                format!(
+                    ".hidden {entry}\n movq xmm0, [rsp]\n {}\n je {entry}\n {dispatch}",
+                    compare_abi(Abi::Mpich)
+                )
+            }
+            None => dispatch,
+        }
     }
 }
 

@@ -12,6 +12,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 use throng_base::Time;
 
+use crate::Libraries;
 use crate::code::Code;
 use crate::cpu::{Cpu, Guards, RSP};
 use crate::memory::{Peek, Word};
@@ -213,6 +214,11 @@ impl Roles {
 }
 
 impl Interpreter {
+    /// Whether the code at `start` always enters MPI within a few instructions.
+    pub fn is_gap(&mut self, start: u64, libraries: &Libraries, peek: Peek) -> bool {
+        crate::gap::is_gap(start, &mut self.code, libraries, peek)
+    }
+
     /// Where the loop can end by itself, looks no more than `far` turns ahead.
     pub fn examine(&mut self, subject: &Loop, far: u64) -> Verdict {
         self.try_to_examine(subject, far).unwrap_or(Verdict::MayEnd)

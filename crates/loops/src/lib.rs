@@ -11,6 +11,7 @@ mod analysis;
 mod code;
 mod cpu;
 mod floating;
+mod gap;
 mod integer;
 mod memory;
 mod strings;

@@ -81,7 +81,11 @@ impl Machine {
     pub fn message(&self, from: u32, to: u32, bytes: u64) -> MessageCost {
         match &self.network {
             Network::Flat(flat) => flat.message(from, to, bytes),
-            other => other.message(from, to, bytes),
+            other => {
+                let ([send_overhead, send_tail, flight, receive_overhead], rendezvous) =
+                    other.message_in_pieces(from, to, bytes);
+                MessageCost { send_overhead, send_tail, flight, receive_overhead, rendezvous }
+            }
         }
     }
 
@@ -220,6 +224,13 @@ impl Machine {
 }
 
 impl Network {
+    /// Were the cost returned whole, that of a flat network would go through the same memory, and not stay in registers.
+    #[inline(never)]
+    fn message_in_pieces(&self, from: u32, to: u32, bytes: u64) -> ([Time; 4], bool) {
+        let cost = self.message(from, to, bytes);
+        ([cost.send_overhead, cost.send_tail, cost.flight, cost.receive_overhead], cost.rendezvous)
+    }
+
     fn model(&self) -> &dyn NetworkModel {
         match self {
             Network::Flat(flat) => flat,

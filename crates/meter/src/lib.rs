@@ -9,6 +9,7 @@ mod filter;
 mod host;
 mod meter;
 mod options;
+mod parts;
 mod passes;
 mod patience;
 mod sample;
@@ -16,6 +17,7 @@ mod traffic;
 mod warming;
 
 pub use account::{Account, Differences, Doubts, LoneSpan};
+pub use host::End;
 pub use meter::{Meter, Reading, Span};
 pub use options::MeterOptions;
 pub use passes::{Ledger, Pass};

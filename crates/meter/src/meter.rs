@@ -6,8 +6,9 @@ use throng_base::Time;
 use throng_machine::{Clock, Measuring};
 
 use crate::brief::BriefSpans;
-use crate::filter::{ClassId, Filter};
-use crate::host::{CoreWatch, Lap, Stopwatch};
+use crate::filter::{ClassId, Filter, LONG_SPAN, Need};
+use crate::host::{CoreWatch, End, Lap, Stopwatch};
+use crate::parts::Parts;
 use crate::passes::{Key, Pairing};
 use crate::patience::Patience;
 use crate::traffic::Traffic;
@@ -16,12 +17,10 @@ use crate::{Account, Core, Doubts, Ledger, MeterOptions, Pass, Sample, Site};
 
 /// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest.
 const STRIDE: u32 = 63;
-const SPANS_OF_START_UP: u32 = 4096;
+const SPANS_OF_START_UP: u32 = 1024;
 /// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
 const WORTH_A_LOOK: f32 = 600.0;
 const LOOK_PERIOD: f32 = 20e3;
-/// A tick that finds a span younger than this has met one of many short ones, which others like it will correct.
-const LONG: f64 = 200e3;
 /// The most nanoseconds that the first rank to run some code spends on binding it, and on faults and misses.
 const FIRST_TOUCH: f32 = 100e3;
 /// How many nanoseconds longer a block may take to allocate and free in a heap that other ranks have left holes in.
@@ -37,6 +36,7 @@ pub struct Span<'a> {
     pub progress: u32,
     /// The rank's clock.
     pub clock: Time,
+    pub has_allocated: bool,
     /// Nanoseconds in it that were not the rank's own work.
     pub excused: u64,
     /// If it was sampled, the bytes a nanosecond that it touched in each window.
@@ -63,36 +63,18 @@ enum Course {
     Replay(f32),
 }
 
-/// What the ticks of a timer have seen of a long span.
-#[derive(Clone, Copy, Default)]
-struct Parts {
-    lap: Lap,
-    /// About how many of its nanoseconds were on a shared core.
-    disturbed: f64,
-    /// Whether the core was shared as the span went on from the last tick.
-    went_on_shared: bool,
-}
-
-impl Parts {
-    /// Adds a part that ended with the core in the state `at_end`.
-    fn add(&mut self, lap: Lap, at_end: Core) {
-        let ends = u8::from(self.went_on_shared) + u8::from(at_end != Core::Quiet);
-        self.disturbed += lap.nanos * f64::from(ends) / if self.lap.nanos == 0.0 { 1.0 } else { 2.0 };
-        self.lap = Lap { nanos: self.lap.nanos + lap.nanos, stalled: self.lap.stalled + lap.stalled, ..lap };
-    }
-
-    /// The state of the core over the whole span.
-    fn core(self) -> Core {
-        match self.disturbed / self.lap.nanos.max(1.0) {
-            ..0.1 => Core::Quiet,
-            ..0.75 => Core::Mixed,
-            _ => Core::Shared,
-        }
+impl Course {
+    /// Among whose spans it is judged.
+    #[inline]
+    fn class(self) -> Option<ClassId> {
+        if let Course::New(class) | Course::Best(class) = self { class } else { None }
     }
 }
 
 pub struct Meter {
     stopwatch: Stopwatch,
+    /// False in a span that is not timed.
+    is_timing: bool,
     from: Site,
     earlier_parts: Option<Parts>,
     /// Spans too short to measure that may go by before one is reported, and how many that one stands for.
@@ -103,6 +85,8 @@ pub struct Meter {
     /// How many more of them are reported one by one.
     attentive_for: u32,
     patience: Patience,
+    /// Where the latest long span started, if it is known how much a shared core slows its like.
+    needs_no_quiet: Option<Site>,
     core: Option<CoreWatch>,
     /// A count of cycles does not depend on the clock rate.
     follows_rate: bool,
@@ -115,28 +99,31 @@ pub struct Meter {
 }
 
 impl Meter {
-    /// For an instance with `ranks_here` of the run's `ranks`. A run of several passes has a `ledger`.
+    /// For one of so many `instances`, with `ranks_here` of the run's `ranks`. A run of several passes has a `ledger`.
     pub fn new(
         measuring: &Measuring,
         options: &MeterOptions,
         ranks: u32,
         ranks_here: u32,
+        instances: u32,
         ledger: Option<Ledger>,
     ) -> Result<Meter, String> {
         let brief = BriefSpans::new(ranks);
         let stopwatch = Stopwatch::new(measuring, brief.longest)?;
-        let (passes, instances) = (options.passes, (ranks + ranks_here / 2) / ranks_here.max(1));
+        let passes = options.passes;
         let filters = stopwatch.measures() && !options.no_filter && measuring.clock != Clock::Instructions;
         let best_of =
             if ledger.as_ref().is_some_and(|ledger| ledger.pass() == Pass::Last) { passes } else { 1 };
         Ok(Meter {
+            is_timing: false,
             from: Site::ELSEWHERE,
             earlier_parts: None,
             unreported: 0,
             stands_for: 1,
             must_report: false,
             attentive_for: SPANS_OF_START_UP,
-            patience: Patience::new(options.patience, instances.max(1)),
+            patience: Patience::new(options.patience, instances),
+            needs_no_quiet: None,
             core: filters.then(|| CoreWatch::new(1.0 / stopwatch.nanos_per_timestamp(), instances == 1)),
             follows_rate: measuring.clock != Clock::Cycles,
             filter: filters.then(|| Filter::new(ranks, ranks_here, best_of)),
@@ -205,40 +192,67 @@ impl Meter {
     /// A rank's own code is about to run.
     #[inline(always)]
     pub fn start(&mut self, from: Site) {
-        (self.from, self.earlier_parts) = (from, None);
+        (self.is_timing, self.from, self.earlier_parts) = (true, from, None);
         self.stopwatch.start();
+    }
+
+    /// False while every span is wanted: as a run starts, and where passes pair them.
+    #[inline(always)]
+    pub fn may_skip_spans(&self) -> bool {
+        self.attentive_for == 0 && self.ledger.is_none()
+    }
+
+    /// In place of [`Self::start`], for code that is known to be too short to measure.
+    #[inline(always)]
+    pub fn skip(&mut self) {
+        self.is_timing = false;
+    }
+
+    /// Whether the span under way has only just begun, as far as is known.
+    pub fn is_span_young(&self) -> bool {
+        let is_young = |end| self.stopwatch.nanos_until(end) < LONG_SPAN.into();
+        let is_timed_and_young =
+            || self.earlier_parts.is_none() && self.stopwatch.glance().exact().is_none_or(is_young);
+        self.measures() && (!self.is_timing || is_timed_and_young())
     }
 
     /// A timer has interrupted a long span. While another thread shares the core, the span waits here off the clock.
     /// True if that may happen again at any moment, so that the next tick should come soon.
     pub fn tick(&mut self, take_excused: impl FnOnce() -> u64) -> bool {
-        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return false };
-        if self.earlier_parts.is_none() && self.stopwatch.nanos_until(end) < LONG {
+        if self.is_span_young() {
             return false;
         }
+        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance().exact()) else { return false };
         let lap = self.stopwatch.lap(end, take_excused());
         let part = self.earlier_parts.get_or_insert_default();
         (0..3).for_each(|_| core.look());
         part.add(lap, core.core());
-        if core.core() != Core::Quiet {
-            self.patience.wait_within_span(core, self.account.measured + part.lap.nanos);
+        let may_wait = self.needs_no_quiet != Some(self.from);
+        if core.core() != Core::Quiet && may_wait {
+            self.patience.wait_within_span(core, part.lap.nanos, self.account.measured);
         }
         part.went_on_shared = core.core() != Core::Quiet;
-        let is_restless = !part.went_on_shared && core.was_shared_lately();
+        let is_restless = may_wait && !part.went_on_shared && core.was_shared_lately();
         self.must_report = true;
         self.stopwatch.start();
         is_restless
     }
 
-    /// Stops the clock. Unless this gives `None`, pass the result to [`Self::read`] at once. In a streak of polls and
-    /// clock reads, far shorter spans count.
+    /// Whether [`Self::stop`] makes no call, outside a streak.
     #[inline(always)]
-    pub fn stop(&mut self, is_in_streak: bool) -> Option<Option<u64>> {
-        if !self.measures() {
+    pub fn stops_quickly(&self) -> bool {
+        self.stopwatch.is_quick()
+    }
+
+    /// Stops the clock. Unless this gives `None`, the span is to be [charged](Self::charge_if_brief) or
+    /// [read](Self::read) at once. In a streak of polls and clock reads, far shorter spans count.
+    #[inline(always)]
+    pub fn stop(&mut self, is_in_streak: bool) -> Option<End> {
+        if !self.is_timing {
             return None;
         }
         let end = if is_in_streak { self.stopwatch.look_closely() } else { self.stopwatch.glance() };
-        if end.is_none() && self.unreported > 0 && !self.must_report {
+        if end == End::Unmeasurable && self.unreported > 0 && !self.must_report {
             self.unreported -= 1;
             return None;
         }
@@ -247,7 +261,8 @@ impl Meter {
 
     /// The work to charge for a span that ended at the site `to`, if it is brief and needs no judging.
     #[inline(always)]
-    pub fn charge_if_brief(&mut self, end: u64, to: Site) -> Option<Time> {
+    pub fn charge_if_brief(&mut self, end: End, to: Site) -> Option<Time> {
+        let (End::Glimpsed(end) | End::Exact(end)) = end else { return None };
         if self.must_report || !self.stopwatch.was_brief(end) {
             return None;
         }
@@ -269,6 +284,7 @@ impl Meter {
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
         self.must_report = false;
+        let is_estimate = self.warming.is_estimating();
         sample.nanos = self.warming.learn(span.local_rank, self.from, span.to, sample.nanos);
         if let Some(traffic) = &mut self.traffic {
             traffic.learn(self.from, span.to, sample.nanos, span.traffic);
@@ -295,13 +311,17 @@ impl Meter {
         }
         filter.expect_stalls(self.stopwatch.was_stolen_from());
         filter.observe(class, local_rank, sample, stands_for);
-        if disturbed && sample.nanos > WORTH_A_LOOK {
+        if sample.nanos > LONG_SPAN {
+            self.needs_no_quiet = (!filter.wants_quiet_core(class)).then_some(self.from);
+        }
+        if disturbed && sample.nanos > WORTH_A_LOOK && !is_estimate {
             let elapsed = span.clock.seconds() * 1e9 / self.account.scale;
-            self.patience.ask(
-                filter.need_for_quiet(class, elapsed as f32),
-                sample.nanos,
-                self.account.measured,
-            );
+            let need = match filter.need_for_quiet(class, sample, elapsed as f32) {
+                // It sets the rank up, and what that takes depends more on the shared heap than on the core.
+                Need::Slight if span.has_allocated => Need::None,
+                need => need,
+            };
+            self.patience.ask(need, sample.nanos, self.account.measured);
         }
         let course = match pairing {
             Pairing::Replay(nanos) => Course::Replay(nanos),
@@ -333,7 +353,7 @@ impl Meter {
     /// How many spans the unmeasurable one that is being reported stands for.
     fn next_stride(&mut self, clock: Time) -> u32 {
         self.attentive_for = self.attentive_for.saturating_sub(1);
-        if self.attentive_for == 0 && self.ledger.is_none() {
+        if self.may_skip_spans() {
             // A fixed stride could keep in step with the program's loop, and never see some of its spans.
             let varying =
                 (self.account.measured.to_bits() ^ clock.picos()).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 60;
@@ -345,11 +365,7 @@ impl Meter {
     /// Whether the spans of other ranks might change what this one is charged. If so its rank should let them run.
     #[inline]
     pub fn is_doubtful(&mut self, reading: &Reading) -> bool {
-        let (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) =
-            (reading.course, &mut self.filter)
-        else {
-            return false;
-        };
+        let Some((class, filter)) = reading.course.class().zip(self.filter.as_mut()) else { return false };
         let doubtful = filter.is_doubtful(class, reading.key.local_rank, reading.sample);
         if doubtful && filter.is_young(class) {
             // The spans that it is to be held against may be too short to measure.
@@ -360,10 +376,7 @@ impl Meter {
 
     /// Whether a long span ran on a shared core, and none like it has yet run on a quiet one.
     pub fn awaits_quiet_span(&mut self, &Reading { key, sample, course, .. }: &Reading) -> bool {
-        let (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) = (course, &mut self.filter)
-        else {
-            return false;
-        };
+        let Some((class, filter)) = course.class().zip(self.filter.as_mut()) else { return false };
         sample.core != Core::Quiet
             && sample.nanos > LOOK_PERIOD
             && filter.is_uncorrected(class, key.local_rank, sample)
@@ -377,13 +390,11 @@ impl Meter {
         Reading { key, sample, course, count }: Reading,
         memory_share: impl FnOnce() -> f64,
     ) -> Time {
-        let mut nanos = match (course, &mut self.filter) {
-            (Course::Replay(nanos), _) => return self.scaled(nanos),
-            (Course::New(Some(class)) | Course::Best(Some(class)), Some(filter)) => {
-                filter.settle(class, key, sample)
-            }
-            _ => sample.nanos,
-        };
+        if let Course::Replay(nanos) = course {
+            return self.scaled(nanos);
+        }
+        let judged = course.class().zip(self.filter.as_mut());
+        let mut nanos = judged.map_or(sample.nanos, |(class, filter)| filter.settle(class, key, sample));
         self.account.charged += f64::from(nanos) * f64::from(count);
         if let Some(traffic) = &self.traffic {
             // A slower processor asks for its data more slowly.

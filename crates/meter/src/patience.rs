@@ -11,6 +11,8 @@ const EARNED: f64 = 0.2;
 const DECISIVE: f64 = 0.4;
 /// All figures are in nanoseconds. Waits come in portions, so that signals and limits are seen to.
 const PORTION: f64 = 0.25e9;
+/// A span may seem long only because the host has stalled, so its wait is at most this multiple of its length so far.
+const FOR_EACH_NANO: f64 = 20.0;
 /// A run that has measured more than its `START_UP` may wait this long, which is enough to try another processor.
 const AT_ONCE: f64 = 40e6;
 const START_UP: f64 = 250e3;
@@ -47,7 +49,7 @@ impl Patience {
             _ if self.allowed == 0.0 => return,
             Need::None => return,
             Need::Slight if measured < START_UP => measured,
-            Need::Slight => (AT_ONCE + measured).min(self.allowed),
+            Need::Slight => (AT_ONCE + EARNED * measured).min(self.allowed),
             Need::InProportion(share) => {
                 (self.allowed + EARNED * measured) * (f64::from(share) / DECISIVE).min(1.0).powi(2)
             }
@@ -76,11 +78,11 @@ impl Patience {
         }
     }
 
-    /// Waits in the middle of a long span, if the time allows. `measured` is the sum of all spans so far.
-    pub fn wait_within_span(&mut self, core: &mut CoreWatch, measured: f64) {
-        self.ask(Need::InProportion(1.0), f32::INFINITY, measured);
+    /// Waits in the middle of a span that has `lasted` so long, if the time allows. `measured` is the sum of all before.
+    pub fn wait_within_span(&mut self, core: &mut CoreWatch, lasted: f64, measured: f64) {
+        self.ask(Need::InProportion(1.0), f32::INFINITY, measured + lasted);
         if let Some((steady, longest)) = self.asked.take() {
-            self.spent += core.await_quiet(steady, longest);
+            self.spent += core.await_quiet(steady, longest.min(FOR_EACH_NANO * lasted));
         }
     }
 

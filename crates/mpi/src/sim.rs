@@ -13,6 +13,7 @@ use crate::objects::Objects;
 use crate::p2p::P2p;
 use crate::rma::Rma;
 use crate::runtime::failures::Agenda;
+use crate::runtime::gaps::Gaps;
 use crate::runtime::marks::{Samples, SharedBlocks};
 use crate::runtime::polling::Pollers;
 use crate::runtime::recording::Transcript;
@@ -31,6 +32,7 @@ pub struct Sim {
     pub(crate) shared_blocks: SharedBlocks,
     pub(crate) samples: Samples,
     pub(crate) meter: Meter,
+    pub(crate) gaps: Gaps,
     pub(crate) transcript: Option<Box<Transcript>>,
 }
 
@@ -53,6 +55,7 @@ impl Sim {
             shared_blocks: SharedBlocks::default(),
             samples: Samples::default(),
             meter,
+            gaps: Gaps::default(),
             transcript: None,
             agenda,
         }

@@ -115,8 +115,8 @@ impl<T, K: Key> Slab<T, K> {
 
     #[inline(always)]
     pub fn prefetch(&self, key: K) {
-        if let Some(slot) = self.slots.get(key.number() as usize) {
-            throng_base::cache::prefetch(slot);
+        if key != K::NONE {
+            throng_base::cache::prefetch(self.slots.as_ptr().wrapping_add(key.number() as usize));
         }
     }
 

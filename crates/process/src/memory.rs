@@ -2,7 +2,7 @@
 
 use std::ptr::copy;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU32, compiler_fence};
+use std::sync::atomic::{AtomicU32, AtomicUsize, compiler_fence};
 
 use throng_base::Address;
 
@@ -11,6 +11,20 @@ use crate::switch::running::{self, NOBODY};
 
 /// The suspended rank whose memory is being copied, so that a bad buffer is blamed on its owner.
 static VISITED: AtomicU32 = AtomicU32::new(NOBODY);
+
+/// The start and length of a range, usually the heap, in which every rank's bytes are always at their addresses.
+static STILL: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+
+/// More memory is about to be swapped.
+pub fn forget_still_range() {
+    STILL[1].store(0, Relaxed);
+}
+
+#[inline(always)]
+fn is_still(address: usize, len: usize) -> bool {
+    let [start, room] = STILL.each_ref().map(|word| word.load(Relaxed));
+    room.checked_sub(address.wrapping_sub(start)).is_some_and(|left| len <= left)
+}
 
 pub fn visited() -> Option<u32> {
     Some(VISITED.load(Relaxed)).filter(|&index| index != NOBODY)
@@ -88,7 +102,7 @@ impl Memory {
         if self.is_in_place() {
             // SAFETY: the program vouches for its buffer.
             unsafe { store(bytes, to.0 as *mut u8) };
-        } else if ranks::never_moves(self.0, to.0, bytes.len()) {
+        } else if is_still(to.0, bytes.len()) {
             VISITED.store(self.0, Relaxed);
             compiler_fence(SeqCst);
             // SAFETY: as above.
@@ -145,6 +159,15 @@ impl Memory {
                 if WRITING { copy(ours.add(done), start, len) } else { copy(start, ours.add(done), len) }
             };
             done += len;
+            if WRITING
+                && start as usize == address
+                && let Some(still) = ranks::still_range_around(address)
+            {
+                STILL
+                    .iter()
+                    .zip([still.start, still.len()])
+                    .for_each(|(word, value)| word.store(value, Relaxed));
+            }
         }
         VISITED.store(NOBODY, Relaxed);
     }

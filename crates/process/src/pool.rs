@@ -10,6 +10,7 @@ use crate::system;
 
 const SLAB: usize = 128 << 10;
 const CHUNK: usize = 16 << 20;
+const MOST_SPARES: usize = 16;
 const WORD: usize = 8;
 /// Larger blocks come from `malloc`.
 const LARGEST: usize = 4096;
@@ -78,8 +79,10 @@ struct Slab {
 }
 
 struct Class {
-    /// The block freed last. The next rank to be saved usually takes it while it is still in the cache.
+    /// The blocks freed last, each holding the address of the next. The next rank usually takes them while they are
+    /// still in the cache.
     spare: *mut u8,
+    spares: usize,
     open: Vec<*mut Slab>,
 }
 
@@ -92,7 +95,7 @@ struct Pool {
 impl Pool {
     const fn new() -> Pool {
         Pool {
-            classes: [const { Class { spare: null_mut(), open: Vec::new() } }; _],
+            classes: [const { Class { spare: null_mut(), spares: 0, open: Vec::new() } }; _],
             empty: Vec::new(),
             unused: 0..0,
         }
@@ -100,21 +103,30 @@ impl Pool {
 
     #[inline]
     fn take(&mut self, words: usize) -> *mut u8 {
-        match std::mem::replace(&mut self.classes[words].spare, null_mut()) {
-            spare if spare.is_null() => self.take_from_slab(words),
-            spare => spare,
+        let class = &mut self.classes[words];
+        if class.spare.is_null() {
+            return self.take_from_slab(words);
         }
+        class.spares -= 1;
+        // SAFETY: a spare holds an address.
+        let next = unsafe { class.spare.cast::<*mut u8>().read() };
+        std::mem::replace(&mut class.spare, next)
     }
 
     #[inline]
     unsafe fn give(&mut self, words: usize, block: *mut u8) {
-        let older = std::mem::replace(&mut self.classes[words].spare, block);
-        if !older.is_null() {
-            // SAFETY: it was given for this class.
-            unsafe { self.give_to_slab(words, older) };
+        let class = &mut self.classes[words];
+        // SAFETY: the block is of this class, and ours again.
+        unsafe {
+            if class.spares == MOST_SPARES {
+                return self.give_to_slab(words, block);
+            }
+            block.cast::<*mut u8>().write(std::mem::replace(&mut class.spare, block));
         }
+        class.spares += 1;
     }
 
+    #[inline(never)]
     fn take_from_slab(&mut self, words: usize) -> *mut u8 {
         let start = match self.classes[words].open.last() {
             Some(&slab) => slab,
@@ -140,6 +152,7 @@ impl Pool {
         }
     }
 
+    #[inline(never)]
     unsafe fn give_to_slab(&mut self, words: usize, block: *mut u8) {
         let start = (block as usize & !(SLAB - 1)) as *mut Slab;
         let open = &mut self.classes[words].open;

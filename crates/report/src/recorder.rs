@@ -155,6 +155,30 @@ impl Recorder {
         }
     }
 
+    /// As [`Self::entered`], if there was no such computation and the site is a recent one. Otherwise false.
+    #[inline(always)]
+    pub fn entered_plainly(&mut self, tally: &mut Tally, origin: Origin) -> bool {
+        if !self.enabled {
+            return true;
+        }
+        let Some((index, site)) = self.sites.find_recent(origin).filter(|_| tally.open == 0) else {
+            return false;
+        };
+        site.calls += 1;
+        tally.open = IN_CALL | u64::from(index);
+        true
+    }
+
+    /// As [`Self::left`] for a call that took no time, unless pictures show such calls. Then false.
+    #[inline(always)]
+    pub fn left_promptly(&mut self, tally: &mut Tally) -> bool {
+        if self.pictures.is_none() && tally.site().is_some() {
+            tally.open = 0;
+            return true;
+        }
+        !self.enabled
+    }
+
     /// Corrects the count of a site's calls for those that were left out, or entered twice.
     pub fn repeated(&mut self, origin: Origin, calls: i64) {
         if self.enabled {

@@ -53,15 +53,36 @@ static void a_file_knows_the_name_it_was_opened_by(void) {
     MPI_File_close(&file);
 }
 
+static void a_wait_with_a_bad_handle_leaves_the_rest_to_be_waited_for(int rank) {
+    int in[2] = {-1, -1}, peer = 1 - rank;
+    MPI_Request requests[4], stale;
+    MPI_Status statuses[4];
+    MPI_Irecv(&in[0], 1, MPI_INT, peer, 1, MPI_COMM_WORLD, &requests[0]);
+    MPI_Irecv(&in[1], 1, MPI_INT, peer, 2, MPI_COMM_WORLD, &requests[1]);
+    MPI_Isend(&rank, 1, MPI_INT, peer, 1, MPI_COMM_WORLD, &requests[2]);
+    MPI_Isend(NULL, 0, MPI_INT, MPI_PROC_NULL, 0, MPI_COMM_WORLD, &requests[3]);
+    stale = requests[3];
+    MPI_Wait(&stale, MPI_STATUS_IGNORE);
+    assert(MPI_Waitall(4, requests, statuses) != MPI_SUCCESS);
+    MPI_Wait(&requests[0], MPI_STATUS_IGNORE);
+    MPI_Isend(&rank, 1, MPI_INT, peer, 2, MPI_COMM_WORLD, &requests[3]);
+    memset(statuses, 0x55, sizeof statuses);
+    assert(MPI_Waitall(4, requests, statuses) == MPI_SUCCESS && in[0] == peer && in[1] == peer);
+    assert(statuses[1].MPI_SOURCE == peer && statuses[1].MPI_TAG == 2);
+    for (int at = 0; at < 4; at++) assert(requests[at] == MPI_REQUEST_NULL && statuses[at].MPI_ERROR == MPI_SUCCESS);
+}
+
 int main(int argc, char **argv) {
     int rank;
     MPI_Init(&argc, &argv);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
+    MPI_Comm_set_errhandler(MPI_COMM_SELF, MPI_ERRORS_RETURN);
     a_freed_communicator_stays_invalid();
     a_failed_copy_gives_the_null_type();
     arrived_partitions_are_a_complete_request(rank);
     a_file_knows_the_name_it_was_opened_by();
+    a_wait_with_a_bad_handle_leaves_the_rest_to_be_waited_for(rank);
     puts("ok");
     return MPI_Finalize();
 }

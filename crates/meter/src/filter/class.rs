@@ -179,10 +179,11 @@ impl Class {
         let most = sample.nanos * (1.0 + self.tolerance()) + LEAST_DIFFERENCE;
         self.best(|level| {
             let is_known = level.quiet && (level.belief != Belief::None || level.was_believed);
-            let fits = is_known && (least..=most).contains(&level.nanos);
-            let distance = (level.nanos - estimate).abs() + 0.1 * estimate + 1.0;
-            let weight = if level.is_believed(self.samples) { level.weight } else { 0.5 };
-            fits.then(|| weight / (distance * distance))
+            ((least..=most).contains(&level.nanos) && is_known).then(|| {
+                let distance = (level.nanos - estimate).abs() + 0.1 * estimate + 1.0;
+                let weight = if level.is_believed(self.samples) { level.weight } else { 0.5 };
+                weight / (distance * distance)
+            })
         })
     }
 

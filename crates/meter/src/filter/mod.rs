@@ -30,6 +30,9 @@ const TRIFLE: f32 = 400.0;
 /// A rank's place in memory, and in the order of running, follows it as its work does. It costs fewer nanoseconds.
 const PLACE: f32 = 1200.0;
 
+/// A span of more nanoseconds matters by itself. Shorter ones come in numbers, and correct each other.
+pub(crate) const LONG_SPAN: f32 = 200e3;
+
 /// Names the spans between one pair of call sites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ClassId(u32);
@@ -89,6 +92,8 @@ pub struct Filter {
     ranks_here: u32,
     passes: u32,
     host_stalls: bool,
+    /// What a class made of the latest span, of this rank, while nothing has changed.
+    latest: Option<(ClassId, u32, Verdict)>,
     doubts: Doubts,
 }
 
@@ -105,6 +110,7 @@ impl Filter {
             ranks_here: ranks_here.max(1),
             passes,
             host_stalls: false,
+            latest: None,
             doubts,
         }
     }
@@ -138,6 +144,7 @@ impl Filter {
     #[inline]
     pub fn observe(&mut self, id: ClassId, rank: u32, sample: Sample, spans: u32) {
         self.entries[id.0 as usize].outliers.count(rank, spans.into());
+        self.latest = None;
         let host_stalls = self.host_stalls;
         let class = self.class(id, rank);
         class.host_stalls = host_stalls;
@@ -167,26 +174,37 @@ impl Filter {
         self.entries[id.0 as usize].class.spans() == 0
     }
 
-    /// How much a class needs a span on a quiet core, when so many nanoseconds have `elapsed` on a rank.
-    pub fn need_for_quiet(&self, id: ClassId, elapsed: f32) -> Need {
-        /// In nanoseconds.
-        const LONG: f32 = 200e3;
+    pub fn wants_quiet_core(&self, id: ClassId) -> bool {
+        self.entries[id.0 as usize].class.wants_quiet_core()
+    }
+
+    /// How much a class needs a span on a quiet core, when `sample` has ended and so many nanoseconds have
+    /// `elapsed` on its rank.
+    pub fn need_for_quiet(&self, id: ClassId, sample: Sample, elapsed: f32) -> Need {
         /// A shorter span is mostly misses in the caches, and not worth a wait.
         const SHORT: f32 = 750.0;
+        /// The first few spans of a class are slower by less than this, since their code is new to the caches.
+        const WARMING_UP: f32 = 10e3;
         let class = &self.entries[id.0 as usize].class;
         let steps = class.spans().div_ceil(self.ranks_here.into());
+        let least = if self.is_young(id) { WARMING_UP } else { SHORT };
         match class.wants_quiet_core().then(|| class.usual()).filter(|usual| *usual > SHORT) {
-            Some(usual) if steps > 1 || usual > LONG => {
+            Some(usual) if steps > 1 || usual > LONG_SPAN => {
                 Need::InProportion((steps as f32 * usual / elapsed).min(1.0))
             }
-            Some(usual) if usual > 0.03 * elapsed => Need::Slight,
+            Some(usual) if usual.min(sample.nanos - sample.cold) > least.max(0.03 * elapsed) => Need::Slight,
             _ => Need::None,
         }
     }
 
     /// Whether the spans of other ranks might change what an observed span is charged.
     pub fn is_doubtful(&mut self, id: ClassId, rank: u32, sample: Sample) -> bool {
-        sample.nanos > TRIFLE / 2.0 && (self.is_young(id) || stands_out(self.class(id, rank).judge(sample)))
+        if sample.nanos <= TRIFLE / 2.0 || self.is_young(id) {
+            return sample.nanos > TRIFLE / 2.0;
+        }
+        let verdict = self.class(id, rank).judge(sample);
+        self.latest = Some((id, rank, verdict));
+        stands_out(verdict)
     }
 
     /// Whether nothing shows yet how much a shared core has slowed an observed span.
@@ -202,7 +220,8 @@ impl Filter {
         Key { local_rank: rank, world_rank, .. }: Key,
         sample: Sample,
     ) -> f32 {
-        let verdict = self.class(id, rank).judge(sample);
+        let known = self.latest.take().filter(|latest| (latest.0, latest.1) == (id, rank));
+        let verdict = known.map_or_else(|| self.class(id, rank).judge(sample), |latest| latest.2);
         let (work, mut owed) = if stands_out(verdict) {
             self.settle_outlier(id, rank, sample, verdict)
         } else {

@@ -62,7 +62,7 @@ fn run(seed: u64, ranks: u32, slowdown: f32, work: impl Fn(u32, u32) -> f32) -> 
         for rank in 0..ranks {
             let sample = host.measure(work(rank, step));
             filter.observe(class, rank, sample, 1);
-            if host.shared && host.random.bool() && filter.need_for_quiet(class, 0.0) != Need::None {
+            if host.shared && host.random.bool() && filter.need_for_quiet(class, sample, 0.0) != Need::None {
                 host.until_change = 0.0;
             }
             let doubtful = filter.is_doubtful(class, rank, sample);

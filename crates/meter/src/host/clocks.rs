@@ -1,7 +1,7 @@
 //! The host's clocks, read past libc, whose own tell virtual time.
 
 /// Long enough for an error below 0.1%, short enough not to be noticed at start-up.
-const CALIBRATION_NANOS: u64 = 500_000;
+const CALIBRATION_NANOS: u64 = 150_000;
 
 pub fn kernel_nanos(clock: libc::clockid_t) -> u64 {
     let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };

@@ -41,14 +41,10 @@ impl Stalls {
         Stalls { long, fresh, nanos_per_tick, ..Stalls::IGNORED }
     }
 
-    /// The timestamp at which a span starts, given the one just read.
+    /// Whether [`Self::check`] must come before a span that would start `now`.
     #[inline(always)]
-    pub fn start(&mut self, now: u64) -> u64 {
-        if now.wrapping_sub(self.checked_at) > self.fresh {
-            self.check(now);
-            return timestamp();
-        }
-        now
+    pub fn needs_check(&self, now: u64) -> bool {
+        now.wrapping_sub(self.checked_at) > self.fresh
     }
 
     /// The ticks lost in a span of `ticks` that has just ended, at `end`.
@@ -64,7 +60,7 @@ impl Stalls {
     /// that call, and the next interval starts after it.
     #[cold]
     #[inline(never)]
-    fn check(&mut self, now: u64) -> u64 {
+    pub fn check(&mut self, now: u64) -> u64 {
         let cpu_nanos = kernel_nanos(libc::CLOCK_THREAD_CPUTIME_ID);
         let elapsed = now.wrapping_sub(self.checked_at) as f64 * self.nanos_per_tick;
         let lost = elapsed - cpu_nanos.saturating_sub(self.cpu_nanos) as f64;

@@ -32,6 +32,28 @@ pub struct Lap {
     pub end: u64,
 }
 
+/// The reading at the end of a span.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    /// The span is too short to tell from the cost of measuring.
+    Unmeasurable,
+    /// The processor has read the timestamp ahead of the span's last hundred instructions.
+    Glimpsed(u64),
+    Exact(u64),
+}
+
+impl End {
+    /// Holds the processor back for a second reading, if the first was only a glimpse. So this cannot wait.
+    #[inline(always)]
+    pub fn exact(self) -> Option<u64> {
+        match self {
+            End::Unmeasurable => None,
+            End::Glimpsed(_) => Some(fenced_timestamp()),
+            End::Exact(reading) => Some(reading),
+        }
+    }
+}
+
 pub struct Stopwatch {
     source: Source,
     started: u64,
@@ -80,7 +102,8 @@ impl Stopwatch {
         stopwatch.least_ticks = glance + (RESOLUTION / stopwatch.nanos_per_tick) as u64;
         stopwatch.own_ticks = least_mean(|| {
             let start = stopwatch.read();
-            stopwatch.read_finally(std::hint::black_box(stopwatch.read())).wrapping_sub(start)
+            let glimpse = std::hint::black_box(stopwatch.read());
+            if measuring.clock == Clock::Wall { fenced_timestamp() } else { glimpse }.wrapping_sub(start)
         });
         stopwatch.least_close_ticks =
             stopwatch.own_ticks + (CLOSE_RESOLUTION / stopwatch.nanos_per_tick) as u64;
@@ -103,28 +126,58 @@ impl Stopwatch {
         !matches!(self.source, Source::None)
     }
 
+    /// Whether starting and stopping take a few instructions and no call.
+    #[inline(always)]
+    pub fn is_quick(&self) -> bool {
+        matches!(self.source, Source::None | Source::Timestamp)
+    }
+
     /// For a stopwatch that [measures](Self::measures), as are the methods below.
     #[inline(always)]
     pub fn start(&mut self) {
-        self.started = self.stalls.start(self.read());
+        if !matches!(self.source, Source::Timestamp) {
+            return self.start_slowly();
+        }
+        self.started = timestamp();
+        if self.stalls.needs_check(self.started) {
+            self.start_slowly();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn start_slowly(&mut self) {
+        if self.stalls.needs_check(self.started) {
+            self.stalls.check(self.started);
+        }
+        self.started = self.read();
     }
 
     /// As [`Self::glance`], for a span that may be all the work of a short loop. A glance would overtake that work.
     #[inline(never)]
-    pub fn look_closely(&self) -> Option<u64> {
+    pub fn look_closely(&self) -> End {
         if !matches!(self.source, Source::Timestamp) {
             return self.glance();
         }
-        Some(fenced_timestamp())
-            .filter(|now| now.wrapping_sub(self.started) as i64 >= self.least_close_ticks as i64)
+        match fenced_timestamp() {
+            now if self.has_run_for(now, self.least_close_ticks) => End::Exact(now),
+            _ => End::Unmeasurable,
+        }
     }
 
-    /// The reading at the end of a span, unless the span is too short to tell from the cost of measuring. A
-    /// difference that wrapped, because the thread moved between cores, counts as nothing.
     #[inline(always)]
-    pub fn glance(&self) -> Option<u64> {
-        let now = self.read();
-        (now.wrapping_sub(self.started) as i64 >= self.least_ticks as i64).then(|| self.read_finally(now))
+    pub fn glance(&self) -> End {
+        match self.read() {
+            now if !self.has_run_for(now, self.least_ticks) => End::Unmeasurable,
+            now if matches!(self.source, Source::Timestamp) => End::Glimpsed(now),
+            now => End::Exact(now),
+        }
+    }
+
+    /// A difference that wrapped, because the thread moved between cores, counts as nothing.
+    #[inline(always)]
+    fn has_run_for(&self, now: u64, ticks: u64) -> bool {
+        now.wrapping_sub(self.started) as i64 >= ticks as i64
     }
 
     /// Whether the span that ended at `reading` was brief.
@@ -137,7 +190,7 @@ impl Stopwatch {
         reading.wrapping_sub(self.started) as f64 * self.nanos_per_tick
     }
 
-    /// The span that [`Self::glance`] saw end at `reading`, less the nanoseconds `excused`.
+    /// The span that ended at the [exact](End::exact) `reading`, less the nanoseconds `excused`.
     #[inline]
     pub fn lap(&mut self, reading: u64, excused: u64) -> Lap {
         let ticks = reading.wrapping_sub(self.started).saturating_sub(self.own_ticks);
@@ -155,12 +208,6 @@ impl Stopwatch {
     #[inline(always)]
     fn read(&self) -> u64 {
         if matches!(self.source, Source::Timestamp) { timestamp() } else { self.ask_kernel() }
-    }
-
-    /// The processor reads the timestamp ahead of the span's last hundred instructions, unless it is held back.
-    #[inline(always)]
-    fn read_finally(&self, glimpsed: u64) -> u64 {
-        if matches!(self.source, Source::Timestamp) { fenced_timestamp() } else { glimpsed }
     }
 
     #[cold]

@@ -1,5 +1,7 @@
 //! The waits and the tests.
 
+use std::ops::Range;
+
 use throng_base::Time;
 use throng_mpi_types::{
     Address, ErrorClass, ErrorCode, MpiError, MpiResult, Ptr, RequestId, Status, mpi_error,
@@ -63,16 +65,16 @@ fn any_has_failed(cx: &Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<b
     Ok(active(cx, count as i32, handles)?.iter().any(|(_, slot)| cx.has_failed(*slot)))
 }
 
-/// Finishes the requests at `positions`, and writes their statuses one after another.
+/// Finishes requests. `positions` has the place of each one's status, and that of its handle.
 #[inline(never)]
 fn finish_many(
     cx: &mut Cx,
     handles: Ptr<RequestId>,
-    positions: impl Iterator<Item = usize>,
+    positions: impl Iterator<Item = (usize, usize)>,
     statuses: Ptr<Status>,
 ) -> MpiResult<()> {
     let (mut first_error, mut polling) = (None, Polling::before(cx));
-    for (nth, at) in positions.enumerate() {
+    for (nth, at) in positions {
         let (status, result) = match cx.active_request(handles.at(at)?)? {
             Some(slot) => finish_handle(cx, handles, at, slot)?,
             None => (Status::EMPTY, Ok(())),
@@ -90,30 +92,40 @@ fn finish_many(
     first_error.map_or(Ok(()), |error| Err(MpiError::new(ErrorClass::InStatus, error)))
 }
 
-#[inline(never)]
+#[inline(always)]
+fn finish_range(
+    cx: &mut Cx,
+    handles: Ptr<RequestId>,
+    range: Range<usize>,
+    statuses: Ptr<Status>,
+) -> MpiResult<()> {
+    finish_many(cx, handles, range.map(|at| (at, at)), statuses)
+}
+
+#[inline(always)]
 fn mark_all(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<Blocked> {
+    let marked = if cx.waits_plainly() { cx.mark_plain(handles, count) } else { 0 };
+    if marked == count && count > 0 {
+        Ok(cx.block_on_marked())
+    } else {
+        mark_rest(cx, marked..count, handles)
+    }
+}
+
+#[inline(never)]
+fn mark_rest(cx: &mut Cx, rest: Range<usize>, handles: Ptr<RequestId>) -> MpiResult<Blocked> {
     // Checked first, so that a bad handle leaves none marked.
-    (0..count).try_for_each(|at| cx.request_slot(handles.at(at)?).map(drop))?;
-    if cx.failures.any() && any_has_failed(cx, count, handles)? {
+    let checked = rest.clone().try_for_each(|at| cx.request_slot(handles.at(at)?).map(drop));
+    checked.inspect_err(|_| cx.unmark(handles, rest.start))?;
+    if cx.failures.any() && any_has_failed(cx, rest.end, handles)? {
         return Ok(Blocked::No);
     }
-    for at in 0..count {
+    for at in rest {
         if let Some(slot) = cx.active_request(handles.at(at)?)? {
             cx.mark(slot);
         }
     }
     Ok(cx.block_on_marked())
-}
-
-/// For a rank that is about to suspend. By its next turn the messages that it has would have left the caches.
-#[inline(never)]
-fn unpack_matched(cx: &mut Cx, count: usize, handles: Ptr<RequestId>) -> MpiResult<()> {
-    for at in 0..count {
-        if let Some(slot) = cx.active_request(handles.at(at)?)?.filter(|slot| cx.requests[*slot].complete) {
-            cx.unpack_early(slot);
-        }
-    }
-    Ok(())
 }
 
 #[inline(always)]
@@ -132,12 +144,14 @@ pub fn waitall(
 ) -> MpiResult<()> {
     let count = length(count)?;
     let blocked = mark_all(cx, count, array_of_requests)?;
-    if blocked == Blocked::Yes && cx.has_many_ranks() && !cx.failures.any() {
-        unpack_matched(cx, count, array_of_requests)?;
-    }
     cx.suspend_if(blocked);
-    cx.prefetch_finishing(array_of_requests, count);
-    finish_many(cx, array_of_requests, 0..count, array_of_statuses)
+    let finished =
+        if cx.waits_plainly() { cx.finish_plain(array_of_requests, count, array_of_statuses)? } else { 0 };
+    if finished == count {
+        Ok(())
+    } else {
+        finish_range(cx, array_of_requests, finished..count, array_of_statuses)
+    }
 }
 
 /// The position of the request that was done first, if any is done by now.
@@ -232,7 +246,9 @@ fn some(
     active.retain(|(_, slot)| cx.requests[*slot].done_by(cx.poll_time()));
     outcount.set(Some(active.len() as i32))?;
     indices.set_all(active.iter().map(|(at, _)| *at as i32))?;
-    finish_from(cx, entered, |cx| finish_many(cx, requests, active.iter().map(|(at, _)| *at), statuses))
+    finish_from(cx, entered, |cx| {
+        finish_many(cx, requests, active.iter().map(|(at, _)| *at).enumerate(), statuses)
+    })
 }
 
 pub fn waitany(
@@ -324,7 +340,7 @@ pub fn testall(
     let active = active(cx, count, array_of_requests)?;
     let poll = test_of_array(costs::test_all, count, [flag.address(), Address::NULL]);
     if all_done(cx, poll, active.iter().map(|(_, slot)| *slot), flag)? {
-        finish_many(cx, array_of_requests, 0..length(count)?, array_of_statuses)
+        finish_range(cx, array_of_requests, 0..length(count)?, array_of_statuses)
     } else {
         Ok(())
     }

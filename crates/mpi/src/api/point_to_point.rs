@@ -5,6 +5,7 @@
 use throng_mpi_types::{
     Address, CommId, DatatypeId, InfoId, MessageId, MpiResult, Peer, Ptr, RequestId, Status, Tag, mpi_error,
 };
+use throng_process::threads;
 
 use crate::cx::Cx;
 use crate::objects::buffer::Buffer;
@@ -12,36 +13,55 @@ use crate::p2p::Blocked;
 use crate::p2p::interests::Question;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{ANY, Pattern};
+use crate::p2p::plain::{Transfer, apart};
 use crate::p2p::probe::Probed;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::handle;
+use crate::p2p::route::Route;
 use crate::p2p::transfer::SendMode;
 use crate::runtime::polling::{Poll, costs};
 
 /// Gives the request to wait for, if any.
-#[inline(never)]
-fn begin_send(
-    cx: &mut Cx,
-    buf: Address,
-    count: i64,
-    datatype: DatatypeId,
-    dest: Peer,
-    tag: Tag,
-    comm: CommId,
-    mode: SendMode,
-) -> MpiResult<Option<RequestSlot>> {
+#[inline(always)]
+fn begin_send(cx: &mut Cx, send: Transfer, mode: SendMode) -> MpiResult<Option<RequestSlot>> {
+    match (mode == SendMode::Standard).then(|| cx.plain_send(send)).flatten() {
+        Some((route, bytes)) => Ok(cx.send_plain(send, route, bytes)),
+        None => apart(move || begin_any_send(cx, send, mode)),
+    }
+}
+
+/// Checks a send's arguments, once the ranks that should run before it have.
+#[inline(always)]
+fn checked_send(cx: &mut Cx, send: Transfer) -> MpiResult<(Option<Route>, Buffer)> {
     cx.respect_budget();
-    let route = cx.objects.route_to(comm, dest, tag)?;
-    let buffer = cx.objects.buffer(buf, count, datatype)?;
+    let route = cx.objects.route_to(send.comm, send.peer, send.tag)?;
+    let buffer = cx.objects.buffer(send.address, send.count, send.datatype)?;
     cx.let_receiver_post(route, &buffer);
+    Ok((route, buffer))
+}
+
+fn begin_any_send(cx: &mut Cx, send: Transfer, mode: SendMode) -> MpiResult<Option<RequestSlot>> {
+    let (route, buffer) = checked_send(cx, send)?;
     if cx.failures.any() {
-        cx.check_transfer(comm, dest)?;
+        cx.check_transfer(send.comm, send.peer)?;
     }
-    match route {
-        Some(route) if mode == SendMode::Standard => Ok(cx.send_inline(comm, route, &buffer)),
-        Some(route) => Ok(cx.send(comm, route, &buffer, mode)),
-        None => Ok(None),
+    Ok(route.and_then(|route| cx.send(send.comm, route, &buffer, mode)))
+}
+
+#[inline(always)]
+fn start_send(cx: &mut Cx, send: Transfer, mode: SendMode) -> MpiResult<RequestSlot> {
+    match (mode == SendMode::Standard).then(|| cx.plain_send(send)).flatten() {
+        Some((route, bytes)) => {
+            Ok(cx.send_plain(send, route, bytes).unwrap_or_else(|| cx.sent_request(send.comm, route)))
+        }
+        None => apart(move || start_any_send(cx, send, mode)),
     }
+}
+
+fn start_any_send(cx: &mut Cx, send: Transfer, mode: SendMode) -> MpiResult<RequestSlot> {
+    let (route, buffer) = checked_send(cx, send)?;
+    let started = cx.start_send(send.comm, route, &buffer, mode)?;
+    Ok(cx.vetted(started))
 }
 
 #[inline(always)]
@@ -61,20 +81,18 @@ macro_rules! sends {
     ($($mode:ident: $blocking:ident $nonblocking:ident $persistent:ident;)*) => {$(
         #[inline(always)]
         pub fn $blocking(cx: &mut Cx, buf: Address, count: i64, datatype: DatatypeId, dest: Peer, tag: Tag, comm: CommId) -> MpiResult<()> {
-            let waiting = begin_send(cx, buf, count, datatype, dest, tag, comm, SendMode::$mode)?;
+            let send = Transfer { address: buf, count, datatype, peer: dest, tag, comm };
+            let waiting = begin_send(cx, send, SendMode::$mode)?;
             end_send(cx, waiting)
         }
 
-        #[inline]
+        #[inline(always)]
         pub fn $nonblocking(
             cx: &mut Cx, buf: Address, count: i64, datatype: DatatypeId, dest: Peer, tag: Tag, comm: CommId,
             request: Ptr<RequestId>,
         ) -> MpiResult<()> {
-            cx.respect_budget();
-            let (route, buffer) = (cx.objects.route_to(comm, dest, tag)?, cx.objects.buffer(buf, count, datatype)?);
-            cx.let_receiver_post(route, &buffer);
-            let started = cx.start_send(comm, route, &buffer, SendMode::$mode)?;
-            request.set(handle(cx.vetted(started))?)
+            let send = Transfer { address: buf, count, datatype, peer: dest, tag, comm };
+            request.set(handle(start_send(cx, send, SendMode::$mode)?)?)
         }
 
         pub fn $persistent(
@@ -96,36 +114,61 @@ sends! {
     Synchronous: ssend issend ssend_init;
 }
 
-/// Receives at once if it can. Otherwise gives a request to wait for.
-#[inline(never)]
-fn begin_receive(
-    cx: &mut Cx,
-    buf: Address,
-    count: i64,
-    datatype: DatatypeId,
-    source: Peer,
-    tag: Tag,
-    comm: CommId,
-    status: Ptr<Status>,
-) -> MpiResult<Option<(RequestSlot, Blocked)>> {
-    let (pattern, buffer) =
-        (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
+/// A blocking receive that has yet to end: its request, and whether its rank must suspend for that.
+type Posted = Option<(RequestSlot, Blocked)>;
+
+#[inline(always)]
+fn checked_receive(cx: &mut Cx, receive: Transfer) -> MpiResult<(Option<Pattern>, Buffer)> {
+    let pattern = cx.objects.pattern_of(receive.comm, receive.peer, receive.tag)?;
+    Ok((pattern, cx.objects.buffer(receive.address, receive.count, receive.datatype)?))
+}
+
+fn begin_any_receive(cx: &mut Cx, receive: Transfer, status: Ptr<Status>) -> MpiResult<Posted> {
+    let (pattern, buffer) = checked_receive(cx, receive)?;
     // Taking a message at once could move the clock past what another thread has yet to do.
-    if throng_process::threads::others_may_run() | cx.failures.any() {
-        let request = cx.start_receive(comm, pattern, buffer);
+    if threads::others_may_run() | cx.failures.any() {
+        let request = cx.start_receive(receive.comm, pattern, buffer);
         let request = cx.vetted(request);
         cx.mark(request);
         return Ok(Some((request, cx.block_on_marked())));
     }
     let Some(pattern) = pattern else { return status.offer(Status::FROM_NULL).map(|()| None) };
+    take_or_post(cx, receive.comm, pattern, || buffer, status)
+}
+
+#[inline(never)]
+fn begin_plain_receive(
+    cx: &mut Cx,
+    (address, bytes): (Address, u64),
+    context: u64,
+    (source, tag): (u32, u32),
+    comm: CommId,
+    status: Ptr<Status>,
+) -> MpiResult<Posted> {
+    take_or_post(cx, comm, Pattern { context, source, tag }, || Buffer::of_bytes(address, bytes), status)
+}
+
+/// Receives at once if it can. No other thread of the rank can run. Each path makes the `buffer`, so that it is in
+/// memory only on those that need it there.
+#[inline(always)]
+fn take_or_post(
+    cx: &mut Cx,
+    comm: CommId,
+    pattern: Pattern,
+    buffer: impl FnOnce() -> Buffer,
+    status: Ptr<Status>,
+) -> MpiResult<Posted> {
+    if cx.has_simple_queues_for(pattern) && cx.rank().mpi.unexpected.is_empty() {
+        return Ok(Some((cx.block_on_receive(comm, pattern, buffer()), Blocked::Yes)));
+    }
     let index = cx.current;
     let held = cx.must_hold(index, pattern);
     let message = if held { cx.take_certain_message(pattern) } else { cx.take_named_message(index, pattern) };
     if let Some(message) = message {
-        return receive_now(cx, message, &buffer, status).map(|()| None);
+        return receive_now(cx, message, &buffer(), status).map(|()| None);
     }
-    let request = cx.new_receive(comm, pattern, buffer);
-    cx.mark(request);
+    let request = cx.new_receive(comm, pattern, buffer());
+    cx.mark_for_rank(request);
     if held {
         cx.hold(index, request);
     } else {
@@ -170,14 +213,28 @@ pub fn recv(
     comm: CommId,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    let Some((request, blocked)) = begin_receive(cx, buf, count, datatype, source, tag, comm, status)? else {
-        return Ok(());
+    let receive = Transfer { address: buf, count, datatype, peer: source, tag, comm };
+    let posted = match cx.plain_receive(receive).filter(|_| !threads::active()) {
+        Some((Pattern { context, source, tag }, bytes)) => {
+            begin_plain_receive(cx, (buf, bytes), context, (source, tag), comm, status)
+        }
+        None => {
+            let cx = &mut *cx;
+            apart(move || begin_any_receive(cx, receive, status))
+        }
     };
+    let Some((request, blocked)) = posted? else { return Ok(()) };
     cx.suspend_if(blocked);
     end_receive(cx, request, status)
 }
 
-#[inline]
+fn start_any_receive(cx: &mut Cx, receive: Transfer) -> MpiResult<RequestSlot> {
+    let (pattern, buffer) = checked_receive(cx, receive)?;
+    let started = cx.start_receive(receive.comm, pattern, buffer);
+    Ok(cx.vetted(started))
+}
+
+#[inline(always)]
 pub fn irecv(
     cx: &mut Cx,
     buf: Address,
@@ -188,10 +245,12 @@ pub fn irecv(
     comm: CommId,
     request: Ptr<RequestId>,
 ) -> MpiResult<()> {
-    let (pattern, buffer) =
-        (cx.objects.pattern_of(comm, source, tag)?, cx.objects.buffer(buf, count, datatype)?);
-    let started = cx.start_receive(comm, pattern, buffer);
-    request.set(handle(cx.vetted(started))?)
+    let receive = Transfer { address: buf, count, datatype, peer: source, tag, comm };
+    let started = match cx.plain_receive(receive) {
+        Some((pattern, bytes)) => cx.post_plain(receive, pattern, bytes),
+        None => apart(move || start_any_receive(cx, receive))?,
+    };
+    request.set(handle(started)?)
 }
 
 pub fn recv_init(
@@ -227,7 +286,9 @@ pub fn sendrecv(
     comm: CommId,
     status: Ptr<Status>,
 ) -> MpiResult<()> {
-    let waiting = begin_send(cx, sendbuf, sendcount, sendtype, dest, sendtag, comm, SendMode::Standard)?;
+    let send =
+        Transfer { address: sendbuf, count: sendcount, datatype: sendtype, peer: dest, tag: sendtag, comm };
+    let waiting = begin_send(cx, send, SendMode::Standard)?;
     recv(cx, recvbuf, recvcount, recvtype, source, recvtag, comm, status)?;
     end_send(cx, waiting)
 }
@@ -265,7 +326,9 @@ pub fn isendrecv(
 ) -> MpiResult<()> {
     let (pattern, buffer) =
         (cx.objects.pattern_of(comm, source, recvtag)?, cx.objects.buffer(recvbuf, recvcount, recvtype)?);
-    let waiting = begin_send(cx, sendbuf, sendcount, sendtype, dest, sendtag, comm, SendMode::Standard)?;
+    let send =
+        Transfer { address: sendbuf, count: sendcount, datatype: sendtype, peer: dest, tag: sendtag, comm };
+    let waiting = begin_send(cx, send, SendMode::Standard)?;
     let parts = std::iter::once(cx.start_receive(comm, pattern, buffer)).chain(waiting).collect();
     let both = cx.request_for_all(comm, parts);
     request.set(handle(cx.vetted(both))?)

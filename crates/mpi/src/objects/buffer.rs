@@ -16,18 +16,22 @@ pub struct Buffer {
     layout: Option<Rc<Datatype>>,
 }
 
+/// The size of a valid buffer whose type is predefined and has no gaps.
+#[inline(always)]
+pub fn plain_bytes(address: Address, count: i64, datatype: DatatypeId) -> Option<u64> {
+    let DatatypeId::Predefined(element) = datatype else { return None };
+    let size = predefined_size(element)?;
+    let is_valid = (0..1 << 48).contains(&count) && address != Address::NULL && address != Address::IN_PLACE;
+    is_valid.then(|| count as u64 * size)
+}
+
 impl Objects {
     #[inline(always)]
     pub fn buffer(&self, address: Address, count: i64, datatype: DatatypeId) -> MpiResult<Buffer> {
-        if let DatatypeId::Predefined(element) = datatype
-            && let Some(size) = predefined_size(element)
-            && (0..1 << 48).contains(&count)
-            && address != Address::NULL
-            && address != Address::IN_PLACE
-        {
-            return Ok(Buffer { address, bytes: count as u64 * size, layout: None });
+        match plain_bytes(address, count, datatype) {
+            Some(bytes) => Ok(Buffer::of_bytes(address, bytes)),
+            None => self.any_buffer(address, count, datatype),
         }
-        self.any_buffer(address, count, datatype)
     }
 
     #[inline(never)]
@@ -63,6 +67,7 @@ impl Objects {
 
 impl Buffer {
     /// Plain bytes. An empty buffer is `Buffer::default()`.
+    #[inline(always)]
     pub fn of_bytes(address: Address, bytes: u64) -> Buffer {
         Buffer { address, bytes, layout: None }
     }
@@ -78,12 +83,10 @@ impl Buffer {
         hollow::contains(self.address)
     }
 
-    /// Starts loading up to `most` bytes, if they are one run.
+    /// Its address, if it is one run of bytes.
     #[inline(always)]
-    pub fn prefetch(&self, most: usize) {
-        if self.layout.is_none() && self.bytes > 0 {
-            throng_base::cache::prefetch_bytes(self.address.0 as *const u8, most.min(self.bytes as usize));
-        }
+    pub fn as_run(&self) -> Option<Address> {
+        self.layout.is_none().then_some(self.address)
     }
 
     /// Its address and size, if it is four or eight plain bytes.

@@ -178,6 +178,18 @@ impl Objects {
         self.membership(id).map(|member| (&member.shared, member.rank))
     }
 
+    /// As [`Self::comm`] without a call: `None` for `MPI_COMM_SELF` too.
+    #[inline(always)]
+    pub fn plain_comm(&self, id: CommId) -> Option<(&Communicator, u32)> {
+        match id {
+            CommId::World => Some((&self.world, self.world_rank().0)),
+            CommId::User(slot) => {
+                self.comms.get(self.owner, slot).map(|member| (&*member.shared, member.rank))
+            }
+            _ => None,
+        }
+    }
+
     /// `None` until something is set.
     pub fn comm_settings(&mut self, id: CommId) -> MpiResult<Option<&CommSettings>> {
         if id == CommId::World {

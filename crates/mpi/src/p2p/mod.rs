@@ -11,6 +11,7 @@ pub mod matching;
 mod network;
 mod one_copy;
 mod partitioned;
+pub mod plain;
 mod prefetch;
 pub mod probe;
 pub mod request;
@@ -54,6 +55,7 @@ pub struct P2p {
     thread_waits: threads::ThreadWaits,
     arrivals: network::Arrivals,
     never_cancels: bool,
+    spacing: prefetch::Spacing,
 }
 
 impl P2p {
@@ -70,6 +72,7 @@ impl P2p {
             crossings: Default::default(),
             thread_waits: Default::default(),
             arrivals: Default::default(),
+            spacing: Default::default(),
             never_cancels: one_copy::never_cancels(),
         }
     }

@@ -6,10 +6,10 @@
 
 use bytemuck::{Pod, Zeroable, bytes_of, cast_slice, pod_collect_to_vec};
 use throng_base::Time;
-use throng_base::cache::prefetch_bytes;
 use throng_pdes::EventKey;
 
 use super::matching::{Envelope, Message, MessageSlot};
+use super::prefetch::prefetch_payload;
 use super::{Event, P2p};
 use crate::sched::WorldRank;
 use crate::sched::time_queue::Parked;
@@ -20,7 +20,6 @@ const KEEPER: u32 = 0;
 const ARRIVALS_AT_ONCE: usize = 1 << 16;
 /// How many messages ahead each stage of loading is.
 const AHEAD: usize = 4;
-const MOST_BYTES_AHEAD: usize = 1024;
 
 /// What the keeper holds of a message. The rest is in its key.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -128,7 +127,7 @@ impl P2p {
         let Some(far) = coming.get(3 * AHEAD) else { return };
         self.messages.prefetch(far.slot);
         let [near, middle] = [AHEAD, 2 * AHEAD].map(|ahead| &self.messages[coming[ahead].slot]);
-        prefetch_bytes(middle.payload.as_ptr(), middle.payload.len().min(MOST_BYTES_AHEAD));
+        prefetch_payload(middle);
         let receiver = |message: &Message| Some(&self.ranks[self.share.index_of(message.envelope.to)?]);
         receiver(middle).into_iter().for_each(|rank| throng_base::cache::prefetch(rank));
         receiver(near)

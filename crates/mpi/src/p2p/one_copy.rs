@@ -10,7 +10,7 @@ use crate::sched::rank::State;
 /// From so many bytes on, a message goes straight into a receive that is not yet waited for.
 const WORTH_FILLING: usize = 4 << 10;
 /// From so many on, a second copy costs more than a switch and the caches that it empties.
-const WORTH_A_SWITCH: u64 = 64 << 10;
+pub const WORTH_A_SWITCH: u64 = 64 << 10;
 /// How far a sender looks among its receiver's receives.
 const MOST_RECEIVES: usize = 32;
 

@@ -1,12 +1,11 @@
 //! Loads ahead what is likely to be used next. With many ranks, waiting for memory is most of the time.
 
 use throng_base::cache::{prefetch, prefetch_bytes};
-use throng_mpi_types::{Ptr, RequestId};
+use throng_mpi_types::{Address, Ptr, RequestId};
 
 use crate::p2p::P2p;
-use crate::p2p::matching::MessageSlot;
+use crate::p2p::matching::{Linked, Message};
 use crate::p2p::request::RequestSlot;
-use crate::p2p::request::Work;
 use crate::sched::LocalRank;
 use crate::slab::Key;
 
@@ -15,7 +14,33 @@ const FEW: usize = 256;
 /// Ranks this close have run just before or after each other.
 const NEAR: u32 = 16;
 const MOST_REQUESTS: usize = 32;
+/// A smaller buffer is probably in a rank's frames.
+const LEAST_BYTES: u64 = 64;
 const MOST_BYTES: usize = 1024;
+
+/// Ranks tend to lie evenly spaced in the heap, and to run in that order.
+#[derive(Default)]
+pub struct Spacing {
+    /// The latest rank to name a buffer, and the first that it named.
+    first: (u32, Address),
+    /// From that of the rank before it.
+    step: usize,
+    /// The last two, since sends and receives alternate.
+    recent: [Address; 2],
+}
+
+impl Spacing {
+    #[inline(always)]
+    fn load_next(&mut self, LocalRank(rank): LocalRank, address: Address, bytes: usize) {
+        if rank != self.first.0 {
+            self.step = address.0.wrapping_sub(std::mem::replace(&mut self.first, (rank, address)).1.0);
+        }
+        if !self.recent.contains(&address) {
+            prefetch_bytes(address.0.wrapping_add(self.step) as *const u8, bytes.min(MOST_BYTES));
+        }
+        self.recent = [address, self.recent[0]];
+    }
+}
 
 impl P2p {
     #[inline(always)]
@@ -43,10 +68,38 @@ impl P2p {
         if let Some(request) = second.mpi.posted.first() {
             self.requests.prefetch(request);
         }
+        self.messages.prefetch(second.mpi.unexpected.last());
         if next.thread.awaited == 1 {
             throng_process::prefetch(index + 1);
-            if let Some(request) = next.mpi.posted.first() {
-                self.requests[request].receive().buffer.prefetch(MOST_BYTES);
+        }
+    }
+
+    /// The running rank sends from `address`, or posts a receive there. Loads the like buffer of the rank after it.
+    #[inline(always)]
+    pub(super) fn prefetch_next_buffer(&mut self, address: Address, bytes: u64) {
+        if bytes > LEAST_BYTES && self.has_many_ranks() {
+            self.spacing.load_next(self.sched.current, address, bytes as usize);
+        }
+    }
+
+    /// A rank that a collective has released is about to run. Loads the messages of those after it.
+    #[inline(never)]
+    pub(crate) fn prefetch_released(&self) {
+        let oldest =
+            |place| self.ready.released_at(place).and_then(|index| self.ranks[index].mpi.unexpected.first());
+        oldest(2).into_iter().for_each(|slot| self.messages.prefetch(slot));
+        if let Some(message) = oldest(1).and_then(|slot| self.messages.get(slot)) {
+            self.messages.prefetch(message.next());
+            prefetch_payload(message);
+        }
+    }
+
+    /// The running rank is about to finish these requests. Loaded together, they cost little more than one.
+    #[inline(always)]
+    pub(crate) fn prefetch_finishing(&self, handles: Ptr<RequestId>, count: usize) {
+        for at in 0..if self.has_many_ranks() { count.min(MOST_REQUESTS) } else { 0 } {
+            if let Ok(RequestId::User(slot)) = handles.at(at) {
+                self.requests.prefetch(RequestSlot::new(slot));
             }
         }
     }
@@ -59,34 +112,9 @@ impl P2p {
             self.ranks[*near].mpi.matcher.as_deref().into_iter().for_each(|matcher| prefetch(matcher));
         }
     }
+}
 
-    /// The running rank is about to finish these requests: loads them, then their messages, then the data.
-    #[inline(always)]
-    pub(crate) fn prefetch_finishing(&self, handles: Ptr<RequestId>, count: usize) {
-        if self.has_many_ranks() {
-            self.load_requests(handles, count.min(MOST_REQUESTS));
-        }
-    }
-
-    #[inline(never)]
-    fn load_requests(&self, handles: Ptr<RequestId>, count: usize) {
-        let requests = &mut [RequestSlot::NONE; MOST_REQUESTS][..count];
-        for (at, slot) in requests.iter_mut().enumerate() {
-            if let Ok(RequestId::User(request)) = handles.at(at) {
-                *slot = RequestSlot::new(request);
-                self.requests.prefetch(*slot);
-            }
-        }
-        let messages = &mut [MessageSlot::NONE; MOST_REQUESTS][..count];
-        for (request, message) in requests.iter().zip(messages.iter_mut()) {
-            if let Some(Work::Receive(receive)) = self.requests.get(*request).map(|request| &request.work) {
-                self.messages.prefetch(receive.message);
-                receive.buffer.prefetch(MOST_BYTES);
-                *message = receive.message;
-            }
-        }
-        for message in messages.iter().filter_map(|slot| self.messages.get(*slot)) {
-            prefetch_bytes(message.payload.as_ptr(), message.payload.len().min(MOST_BYTES));
-        }
-    }
+#[inline(always)]
+pub(super) fn prefetch_payload(message: &Message) {
+    prefetch_bytes(message.payload.as_ptr(), message.payload.len().min(MOST_BYTES));
 }

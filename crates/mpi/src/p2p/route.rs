@@ -34,6 +34,33 @@ fn checked_tag(tag: Tag) -> MpiResult<u32> {
 }
 
 impl Objects {
+    /// As [`Self::route_to`] for a member of a [plain communicator](Self::plain_comm). `None` in any other case.
+    #[inline(always)]
+    pub fn plain_route(&self, id: CommId, dest: Peer, tag: Tag) -> Option<Route> {
+        let (Peer::Rank(rank), Tag::Value(tag)) = (dest, tag) else { return None };
+        let ((shared, source), tag) = (self.plain_comm(id)?, u32::try_from(tag).ok()?);
+        let peers = shared.peers();
+        ((rank as u32) < peers.size()).then(|| Route {
+            context: shared.context,
+            source,
+            to: peers.world_rank(rank as u32),
+            tag,
+        })
+    }
+
+    /// The same for [`Self::pattern_of`].
+    #[inline(always)]
+    pub fn plain_pattern(&self, id: CommId, source: Peer, tag: Tag) -> Option<Pattern> {
+        let (shared, _) = self.plain_comm(id)?;
+        let source = match source {
+            Peer::Rank(rank) if (rank as u32) < shared.peers().size() => rank as u32,
+            Peer::Any => ANY,
+            _ => return None,
+        };
+        let tag = if let Tag::Value(tag) = tag { u32::try_from(tag).ok()? } else { ANY };
+        Some(Pattern { context: shared.context, source, tag })
+    }
+
     /// `None` for the null process.
     #[inline(always)]
     pub fn route_to(&mut self, id: CommId, dest: Peer, tag: Tag) -> MpiResult<Option<Route>> {

@@ -9,8 +9,9 @@ use crate::p2p::P2p;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{Envelope, Pattern};
 use crate::p2p::request::RequestSlot;
-use crate::p2p::request::{Receive, Send, Work};
+use crate::p2p::request::{Awaited, Receive, Send, Work};
 use crate::p2p::route::Route;
+use crate::sched::rank::{State, Wait};
 use crate::slab::Key;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,18 +40,6 @@ impl P2p {
         buffer.with_bytes(|payload| self.send_bytes(comm, route, payload, mode))
     }
 
-    /// As `send` in the standard mode, for the one caller that is worth a copy of the whole path.
-    #[inline(always)]
-    pub(crate) fn send_inline(&mut self, comm: CommId, route: Route, buffer: &Buffer) -> Option<RequestSlot> {
-        if buffer.is_hollow() {
-            return self.send_hollow(comm, route, buffer.bytes(), SendMode::Standard);
-        }
-        buffer.with_bytes(
-            #[inline(always)]
-            |payload| self.launch(comm, route, payload, None, SendMode::Standard),
-        )
-    }
-
     #[inline(never)]
     pub fn send_bytes(
         &mut self,
@@ -70,7 +59,13 @@ impl P2p {
 
     /// The same, unless the number is longer than the message, and might not fit its receive.
     #[inline(never)]
-    fn send_hollow(&mut self, comm: CommId, route: Route, bytes: u64, mode: SendMode) -> Option<RequestSlot> {
+    pub(super) fn send_hollow(
+        &mut self,
+        comm: CommId,
+        route: Route,
+        bytes: u64,
+        mode: SendMode,
+    ) -> Option<RequestSlot> {
         let number = bytes.to_ne_bytes();
         let (payload, size) =
             number.get(..bytes as usize).map_or((&number[..], Some(bytes)), |short| (short, None));
@@ -78,7 +73,7 @@ impl P2p {
     }
 
     #[inline(always)]
-    fn launch(
+    pub(super) fn launch(
         &mut self,
         comm: CommId,
         route: Route,
@@ -115,7 +110,7 @@ impl P2p {
             trail,
         };
         if self.sched.machine.contended() {
-            self.enter_network(&envelope, payload);
+            self.enter_network(&{ envelope }, payload);
         } else {
             self.route(&envelope, payload);
         }
@@ -167,6 +162,19 @@ impl P2p {
         slot
     }
 
+    /// Posts a receive and blocks the running rank on it. Its [queues are simple](Self::has_simple_queues_for), and it
+    /// has no message.
+    #[inline(always)]
+    pub(crate) fn block_on_receive(&mut self, comm: CommId, pattern: Pattern, buffer: Buffer) -> RequestSlot {
+        let slot = self.new_receive(comm, pattern, buffer);
+        self.requests[slot].awaited = Awaited::Fully;
+        let rank = self.sched.ranks.running_mut();
+        rank.thread.awaited += 1;
+        rank.thread.state = State::Blocked(Wait::AllRequests);
+        rank.mpi.posted.push_new(&mut self.requests, slot);
+        slot
+    }
+
     /// Posts a receive for the running rank. No pattern is the null process.
     #[inline(always)]
     pub fn start_receive(&mut self, comm: CommId, pattern: Option<Pattern>, buffer: Buffer) -> RequestSlot {
@@ -174,7 +182,11 @@ impl P2p {
             return self.completed_request(comm, Work::Report(Status::FROM_NULL), Time::ZERO);
         };
         let slot = self.new_receive(comm, pattern, buffer);
-        self.post(self.current, slot, pattern);
+        if self.has_simple_queues_for(pattern) && self.rank().mpi.unexpected.is_empty() {
+            self.sched.ranks.running_mut().mpi.posted.push_new(&mut self.requests, slot);
+        } else {
+            self.post(self.current, slot, pattern);
+        }
         slot
     }
 }

@@ -1,7 +1,7 @@
 //! Measures what a rank computes between two calls, and charges it to the rank's clock.
 
 use throng_base::Time;
-use throng_meter::{Site, Span};
+use throng_meter::{End, Site, Span};
 use throng_process::{sharing, threads};
 
 use crate::cx::Cx;
@@ -17,12 +17,33 @@ impl Sim {
         if self.meter.measures() {
             let site = self.thread().site;
             if self.meter.prepares() || (sharing::has_footprints() && self.meter.may_warm(site)) {
-                sharing::with_default_floats(|| self.prepare_core());
+                return self.prepare_and_start_clock();
             }
-            // Traps in the call before were never on the clock.
-            sharing::take_excused();
-            self.meter.start(site);
+            self.start_clock();
         }
+    }
+
+    /// The same as a call returns. In a streak of polls even a gap counts.
+    #[inline(always)]
+    pub(super) fn start_span_after_call(&mut self) {
+        if self.thread().is_before_gap && self.thread().streak == 0 {
+            self.meter.skip()
+        } else {
+            self.start_span()
+        }
+    }
+
+    #[inline(never)]
+    fn prepare_and_start_clock(&mut self) {
+        sharing::with_default_floats(|| self.prepare_core());
+        self.start_clock();
+    }
+
+    #[inline(always)]
+    fn start_clock(&mut self) {
+        // Traps in the call before were never on the clock.
+        sharing::take_excused();
+        self.meter.start(self.thread().site);
     }
 
     /// Makes the core as like the rank's own as is worth the time: quiet, and with the rank's data in its caches.
@@ -57,6 +78,7 @@ impl Sim {
             to,
             progress: (rank.sequence as u32).wrapping_add(rank.mpi.world_collectives),
             clock: rank.thread.clock,
+            has_allocated: sharing::has_allocated(),
             excused: sharing::end_span(),
             traffic: &traffic,
         };
@@ -93,7 +115,7 @@ impl Sim {
 
     /// Charges a rank that was stopped in the middle of its own code.
     pub(crate) fn cut_span_short(&mut self) {
-        if let Some(end) = self.meter.stop(false) {
+        if let Some(end) = self.meter.stop(false).map(End::exact) {
             sharing::with_default_floats(|| {
                 let reading = self.read_meter(end, Site::ELSEWHERE);
                 self.charge_span(reading);
@@ -114,13 +136,16 @@ impl Cx {
     }
 
     #[inline(never)]
-    fn judge_span_apart(&mut self, end: Option<u64>, to: Site) {
-        match end.and_then(|end| self.meter.charge_if_brief(end, to)) {
+    pub(super) fn judge_span_apart(&mut self, end: End, to: Site) {
+        match self.meter.charge_if_brief(end, to) {
             Some(work) => {
                 sharing::end_span();
                 self.charge_work(work);
             }
-            None => sharing::with_default_floats(|| self.judge_span(end, to)),
+            None => {
+                let end = end.exact();
+                sharing::with_default_floats(|| self.judge_span(end, to));
+            }
         }
     }
 

@@ -1,7 +1,7 @@
 //! The way into and out of every MPI call.
 
 use throng_base::{Time, exit};
-use throng_meter::Site;
+use throng_meter::{End, Site};
 use throng_mpi_types::{Call, ErrorCode, ErrorTarget, MpiError, MpiResult};
 use throng_process::threads;
 
@@ -22,6 +22,13 @@ const ON_ANY_THREAD: [&str; 6] = [
 /// In place of an entry time, for a call from a callback or another thread: the outer call keeps the time.
 const NESTED: Time = Time::NEVER;
 
+/// What has become of the span that a call ends.
+enum SpanBefore {
+    Running,
+    ToBeJudged(End),
+    Unmeasurable,
+}
+
 /// Runs one call of the program. `site` is its return address.
 #[inline(always)]
 pub fn enter(
@@ -39,42 +46,94 @@ pub fn enter(
     code
 }
 
+/// Most calls need only what is here. All else is a tail call, so that this saves no registers.
 #[inline(never)]
 fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
-    let Some(mut cx) = Cx::of_running_rank() else { return (outside_a_rank(call), NESTED) };
-    if cx.thread().call.is_some() {
+    let Some(mut cx) = Cx::of_running_rank() else { return outside_a_rank(call) };
+    let thread = cx.thread();
+    if thread.call.is_some() {
         return (cx, NESTED);
     }
-    cx.end_span(Site::new(site, call.id));
-    if threads::active() {
-        cx.thread_begins_call();
-    }
-    cx.observe_entry(call, site);
-    let rank = cx.rank_mut();
-    rank.thread.call = Some(call);
-    let entered = rank.thread.clock.min(Time::from_picos(NESTED.picos() - 1));
-    if rank.mpi.phase != Phase::Initialized && call.needs_init {
-        require_session(&mut cx);
-    }
-    if cx.thread().is_recorded | cx.thread().shares_memory | (entered >= cx.agenda.care_from) {
-        cx.begin_with_care(call, site);
-    }
-    (cx, entered)
+    let span = if thread.streak > 0 || threads::active() || !cx.meter.stops_quickly() {
+        SpanBefore::Running
+    } else if let Some(end) = cx.meter.stop(false) {
+        SpanBefore::ToBeJudged(end)
+    } else if cx.rank().mpi.phase == Phase::Initialized
+        && !cx.needs_care()
+        && cx.observe_plain_entry(call, site)
+    {
+        let entered = cx.open_call(call, site);
+        return (cx, entered);
+    } else {
+        SpanBefore::Unmeasurable
+    };
+    // From one place, since the recorder finds a wrapper's caller at a fixed distance up the stack.
+    cx.begin_in_full(call, site, span)
 }
 
 impl Cx {
+    #[inline(always)]
+    fn needs_care(&self) -> bool {
+        let thread = self.thread();
+        thread.is_recorded || thread.shares_memory || thread.clock >= self.agenda.care_from
+    }
+
+    /// Gives the thread's clock.
+    #[inline(always)]
+    fn open_call(&mut self, call: &'static Call, site: usize) -> Time {
+        let is_before_gap = self.gaps.follows(site);
+        let thread = self.thread_mut();
+        (thread.call, thread.site, thread.is_before_gap) =
+            (Some(call), Site::new(site, call.id), is_before_gap);
+        thread.clock
+    }
+
+    #[inline(never)]
+    fn begin_in_full(mut self, call: &'static Call, site: usize, span: SpanBefore) -> (Cx, Time) {
+        match span {
+            SpanBefore::Running => self.end_span(Site::new(site, call.id)),
+            SpanBefore::ToBeJudged(end) => {
+                self.judge_span_apart(end, Site::new(site, call.id));
+                self.consider_gap_after(site);
+            }
+            SpanBefore::Unmeasurable => {}
+        }
+        if threads::active() {
+            self.thread_begins_call();
+        }
+        self.observe_entry(call, site);
+        let entered = self.open_call(call, site).min(Time::from_picos(NESTED.picos() - 1));
+        if self.rank().mpi.phase != Phase::Initialized && call.needs_init {
+            require_session(&mut self);
+        }
+        if self.thread().is_recorded | self.thread().shares_memory | (entered >= self.agenda.care_from) {
+            self.begin_with_care(call, site);
+        }
+        (self, entered)
+    }
+
+    /// As in `begin`, a call that took no time needs only what is here.
     #[inline(never)]
     fn leave(&mut self, entered: Time) {
-        if entered != NESTED {
-            let thread = self.thread();
-            if thread.is_recorded | thread.shares_memory | (thread.clock >= self.agenda.care_from) {
-                self.leave_with_care(entered);
-            } else {
-                self.observe_return(entered);
-            }
-            self.thread_mut().call = None;
-            if threads::active() { self.thread_ends_call() } else { self.start_span() }
+        if entered == NESTED {
+            return;
         }
+        if self.now() != entered || self.needs_care() || threads::active() || !self.observe_prompt_return() {
+            return self.leave_after_time(entered);
+        }
+        self.thread_mut().call = None;
+        self.start_span_after_call();
+    }
+
+    #[inline(never)]
+    fn leave_after_time(&mut self, entered: Time) {
+        if self.needs_care() {
+            self.leave_with_care(entered);
+        } else {
+            self.observe_return(entered);
+        }
+        self.thread_mut().call = None;
+        if threads::active() { self.thread_ends_call() } else { self.start_span_after_call() }
     }
 
     #[cold]
@@ -131,7 +190,7 @@ fn require_session(cx: &mut Cx) {
 
 #[cold]
 #[inline(never)]
-fn outside_a_rank(call: &Call) -> Cx {
+fn outside_a_rank(call: &Call) -> (Cx, Time) {
     let who = if !any_thread::is_set_up() {
         format!(
             "{} was called outside a rank: libthrong.so must be linked to the executable or preloaded \
@@ -141,7 +200,7 @@ fn outside_a_rank(call: &Call) -> Cx {
     } else if ON_ANY_THREAD.contains(&call.name) {
         // SAFETY: these functions cannot use their context, and `enter` does not use that of a `NESTED` call
         // on another thread.
-        return unsafe { Cx::unusable() };
+        return (unsafe { Cx::unusable() }, NESTED);
     } else {
         format!(
             "{}{}: called from a thread of a library that all ranks share, or from a rank's child process",

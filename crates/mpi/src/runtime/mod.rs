@@ -10,6 +10,7 @@ pub mod entry;
 pub mod failures;
 mod files;
 mod forks;
+pub mod gaps;
 pub mod marks;
 pub mod memory;
 pub mod passes;

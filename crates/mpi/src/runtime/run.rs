@@ -140,8 +140,10 @@ pub(super) fn all_gather<T: Serialize + DeserializeOwned>(exchange: &mut Exchang
 }
 
 /// Why `ranks` ranks cannot fit in `free` bytes, if they cannot.
-fn memory_refusal(ranks: u64, free: Option<u64>) -> Option<String> {
-    memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64, free?)
+fn memory_refusal(ranks: u64, free: impl FnOnce() -> Option<u64>) -> Option<String> {
+    /// These take less than the library itself, and less time to run than asking the kernel does.
+    const FEW: u64 = 32_768;
+    if ranks <= FEW { None } else { memory::refusal(ranks, size_of::<Rank<Endpoint>>() as u64, free()?) }
 }
 
 struct Prepared {
@@ -169,7 +171,7 @@ fn prepare(
     if replayed().is_some() {
         measuring.scale = 0.0;
     }
-    let meter = Meter::new(&measuring, &options.meter, share.ranks, share.count, ledger)?;
+    let meter = Meter::new(&measuring, &options.meter, share.ranks, share.count, share.instances, ledger)?;
     let recorder = Recorder::new(&options.report, share.ranks, share.instance, share.instances);
     let mut recorder = recorder.map_err(|error| error.to_string())?;
     replayed().into_iter().for_each(|replayed| replayed.introduce_to(&mut recorder, &machine));
@@ -197,7 +199,7 @@ fn prepare(
         }
     }
     let fits = || {
-        let free = memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
+        let free = || memory::free_on_host().into_iter().chain(memory::free_in_process()).min();
         memory_refusal(share.count.into(), free).map_or(Ok(()), Err)
     };
     fits()?;
@@ -244,7 +246,7 @@ fn agree_to_start(exchange: &mut Exchange, share: &Share, mine: Option<String>) 
     let host = memory::host_name();
     let all = all_gather(exchange, &(host.clone(), share.count, share.ranks));
     let on_host = all.iter().filter(|other| other.0 == host).map(|other| u64::from(other.1)).sum();
-    let mine = mine.or_else(|| memory_refusal(on_host, memory::free_on_host()));
+    let mine = mine.or_else(|| memory_refusal(on_host, memory::free_on_host));
     let differs = all.iter().any(|other| other.2 != share.ranks);
     let mine =
         mine.or_else(|| differs.then(|| "the instances were given different numbers of ranks".to_owned()));

@@ -49,6 +49,21 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
         }
     }
 
+    /// The same, if it has not computed and is at a site that is in use. Otherwise false, and nothing is noted.
+    #[inline(always)]
+    pub(crate) fn observe_plain_entry(&mut self, call: &'static Call, site: usize) -> bool {
+        let (recorder, subject) = self.observed();
+        let origin = Origin { return_address: site, id: call.id, name: call.name };
+        site != 0 && recorder.entered_plainly(subject.tally, origin)
+    }
+
+    /// The running rank's call has taken no time. False, and nothing is noted, if there is more to say of it.
+    #[inline(always)]
+    pub(crate) fn observe_prompt_return(&mut self) -> bool {
+        let (recorder, subject) = self.observed();
+        recorder.left_promptly(subject.tally)
+    }
+
     /// The running rank is taken to have made a call so many more times than it entered it.
     pub(crate) fn observe_repeats(&mut self, call: &'static Call, site: usize, calls: i64) {
         self.recorder.repeated(Origin { return_address: site, id: call.id, name: call.name }, calls);

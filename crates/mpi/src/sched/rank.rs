@@ -53,6 +53,8 @@ pub struct Thread {
     pub shares_memory: bool,
     /// Where it made its latest call.
     pub site: throng_meter::Site,
+    /// Its next call is sure to follow that one at once.
+    pub is_before_gap: bool,
 }
 
 impl Thread {

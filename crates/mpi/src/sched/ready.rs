@@ -10,6 +10,7 @@ use super::strips::Strips;
 use crate::sched::LocalRank;
 
 const PREFETCH_DISTANCE: usize = 2;
+const MANY_RELEASED: usize = 256;
 /// Ranks that have stepped aside come back when they are so many, or after about so many turns.
 const MOST_ASIDE: usize = 8;
 const MOST_TURNS_ASIDE: u32 = 24;
@@ -49,6 +50,17 @@ impl ReadyQueue {
 
     pub fn has_started(&self, index: LocalRank) -> bool {
         index.0 < self.started()
+    }
+
+    /// Whether the next rank to run is one of many that were released together.
+    #[inline(always)]
+    pub fn is_working_through_released(&self) -> bool {
+        self.released.len() > MANY_RELEASED && self.first_woken.is_none() && self.woken.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn released_at(&self, place: usize) -> Option<LocalRank> {
+        self.released.get(place).copied()
     }
 
     #[inline(never)]
@@ -132,7 +144,7 @@ impl<Mpi, Event> Scheduler<Mpi, Event> {
             }
             return Some(index);
         }
-        if let Some(&soon) = ready.released.get(PREFETCH_DISTANCE) {
+        if let Some(&soon) = ready.released.get(PREFETCH_DISTANCE + 1) {
             self.ranks.prefetch(soon);
         }
         ready

@@ -164,10 +164,9 @@ impl Eager {
         changes.discard();
     }
 
-    /// True only if none of the range is private.
     #[inline(always)]
-    pub fn known_to_miss(&self, range: Range<usize>) -> bool {
-        !self.has_large && self.lines.known_to_miss(range)
+    pub fn known_gap(&self) -> Range<usize> {
+        if self.has_large { 0..0 } else { self.lines.known_gap() }
     }
 
     /// Where the start of `range` is for a rank whose data is not in place.

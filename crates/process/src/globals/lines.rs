@@ -15,6 +15,8 @@ type Bytes = [u8; LINE];
 type Parts = [u8x16; 4];
 /// With fewer lines, a plain loop is quicker than setting up the wide one.
 const MANY_LINES: usize = 32;
+/// The processor runs ahead of a longer copy by itself.
+const MOST_PREFETCHED: usize = 1024;
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -250,40 +252,36 @@ impl CacheLines {
         if self.pieces.len() >= MANY_LINES {
             return self.take_out_many();
         }
-        match self.pieces.iter().zip(&self.pristine).position(|(piece, pristine)| piece.differs(pristine)) {
-            None => Changes(None),
-            Some(first) => self.take_out_from(first),
+        let differs =
+            |bits: u64, (piece, pristine): (&Piece, &Line)| bits << 1 | u64::from(piece.differs(pristine));
+        match self.pieces.iter().zip(&self.pristine).rev().fold(0, differs) {
+            0 => Changes(None),
+            differing => self.take_out_few(differing),
         }
     }
 
     #[inline(never)]
-    fn take_out_from(&mut self, first: usize) -> Changes {
-        self.scratch.clear();
-        for (number, (piece, pristine)) in self.pieces.iter().zip(&self.pristine).enumerate().skip(first) {
-            if piece.differs(pristine) {
-                // SAFETY: as in `differs`.
-                let bytes = unsafe { (piece.line as *const Bytes).read() };
-                self.scratch.push(Change { piece: number as u32, bytes });
-                piece.store(pristine.bytes());
-            }
-        }
-        if self.scratch.is_empty() { Changes(None) } else { Changes::new(&self.scratch) }
+    fn take_out_few(&mut self, differing: u64) -> Changes {
+        self.move_out([(0, differing)].into_iter())
     }
 
+    /// Looks at all lines first, with no branch that depends on what they hold.
     #[inline(never)]
     fn take_out_many(&mut self) -> Changes {
         if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2") {
             // SAFETY: the processor has the features: the others are older than these two.
-            unsafe { self.take_out_widely() }
-        } else {
-            self.take_out_from(0)
+            return unsafe { self.take_out_widely() };
         }
+        for run in &mut self.runs {
+            let differs =
+                |at: usize| self.pieces[run.first_piece + at].differs(&self.pristine[run.first_piece + at]);
+            run.differing = (0..run.count).fold(0, |bits, at| bits | u64::from(differs(at)) << at);
+        }
+        self.move_out(self.runs.iter().map(|run| (run.first_piece, run.differing)))
     }
 
-    /// Looks at all lines first, with no branch that depends on what they hold.
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     fn take_out_widely(&mut self) -> Changes {
-        let mut count = 0;
         for run in &mut self.runs {
             let (pieces, pristine) = (
                 &self.pieces[run.first_piece..][..run.count],
@@ -297,18 +295,23 @@ impl CacheLines {
                     run.differing &= !(1 << end);
                 }
             }
-            count += run.differing.count_ones() as usize;
         }
+        self.move_out(self.runs.iter().map(|run| (run.first_piece, run.differing)))
+    }
+
+    /// Takes out the pieces that are `marked`, each by a bit that counts on from some piece.
+    #[inline(always)]
+    fn move_out(&self, marked: impl Iterator<Item = (usize, u64)> + Clone) -> Changes {
+        let count = marked.clone().map(|(_, bits)| bits.count_ones() as usize).sum();
         if count == 0 {
             return Changes(None);
         }
         // SAFETY: one change is written for each bit that was counted, from a line that is read as in `differs`.
         unsafe {
             let (changes, mut next) = Changes::unwritten(count);
-            for run in &self.runs {
-                let mut left = run.differing;
+            for (first_piece, mut left) in marked {
                 while left != 0 {
-                    let number = run.first_piece + left.trailing_zeros() as usize;
+                    let number = first_piece + left.trailing_zeros() as usize;
                     let piece = &self.pieces[number];
                     (&raw mut (*next).piece).write(number as u32);
                     copy_nonoverlapping(piece.line as *const Bytes, &raw mut (*next).bytes, 1);
@@ -330,7 +333,9 @@ impl CacheLines {
 
     #[inline(never)]
     fn apply(&self, mut changes: Changes) {
-        for change in changes.list() {
+        let list = changes.list();
+        throng_base::cache::prefetch_bytes(list.as_ptr().cast(), size_of_val(list).min(MOST_PREFETCHED));
+        for change in list {
             self.pieces[change.piece as usize].store(&change.bytes);
         }
         changes.discard();
@@ -366,8 +371,8 @@ impl CacheLines {
     }
 
     #[inline(always)]
-    pub fn known_to_miss(&self, range: Range<usize>) -> bool {
-        self.gap.start <= range.start && range.end <= self.gap.end
+    pub fn known_gap(&self) -> Range<usize> {
+        self.gap.clone()
     }
 
     /// Where the start of `range` is for the owner of `changes`.

@@ -69,6 +69,7 @@ impl Globals {
             return;
         }
         self.open_all();
+        crate::memory::forget_still_range();
         self.extent.add_region(region.range.clone());
         // SAFETY: the caller's promise.
         unsafe { self.eager.add(region) };
@@ -156,10 +157,10 @@ impl Globals {
         }
     }
 
-    /// True only if none of the range is private.
+    /// A range of which nothing is private. It may be empty.
     #[inline(always)]
-    pub fn known_to_miss(&self, range: Range<usize>) -> bool {
-        self.eager.known_to_miss(range)
+    pub fn known_gap(&self) -> Range<usize> {
+        self.eager.known_gap()
     }
 
     /// Where the start of `range` is for the resident rank.

@@ -163,6 +163,12 @@ fn log(block: *mut c_void, bytes: usize) {
     }
 }
 
+/// Whether the span that is ending has used a large block, or a few kilobytes of small ones.
+#[inline(always)]
+pub fn has_allocated() -> bool {
+    LOGGED.load(Relaxed) != 0
+}
+
 /// Enters what the running rank has allocated and freed in its footprint.
 #[inline(always)]
 pub fn end_span() {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use throng_base::wall;
 
-pub use self::allocator::blocks_freed;
+pub use self::allocator::{blocks_freed, has_allocated};
 pub use self::footprint::{bytes_to_warm, has_footprints, warm};
 pub(crate) use self::footprint::{forget, note_frames};
 use crate::switch::float_modes::Sse;

@@ -287,17 +287,14 @@ impl Table {
     }
 }
 
-/// A quick test that the bytes are neither frames nor globals. It may miss some that are not.
-#[inline(always)]
-pub fn never_moves(index: u32, address: usize, len: usize) -> bool {
-    globals::with(|globals| globals.known_to_miss(address..address.saturating_add(len)))
-        && TABLE.with(|table| {
-            let stack = table
-                .records
-                .get(index as usize)
-                .and_then(|record| table.stacks.all.get(record.stack as usize));
-            stack.is_some_and(|stack| !stack.holds(address))
-        })
+/// A range around `address` that holds no rank's frames or globals, if one is known.
+#[inline]
+pub fn still_range_around(address: usize) -> Option<Range<usize>> {
+    let gap = Some(globals::with(|globals| globals.known_gap())).filter(|gap| gap.contains(&address))?;
+    let stacks = TABLE.with(|table| table.stacks.extent.clone());
+    [gap.start..gap.end.min(stacks.start), gap.start.max(stacks.end)..gap.end]
+        .into_iter()
+        .find(|still| still.contains(&address))
 }
 
 /// Where up to `len` bytes at a rank's `address` are now.

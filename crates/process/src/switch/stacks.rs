@@ -36,6 +36,8 @@ impl Stack {
 
 pub struct Stacks {
     pub all: Vec<Stack>,
+    /// From the lowest stack to the highest.
+    pub extent: Range<usize>,
     size: usize,
     guard: usize,
     most: usize,
@@ -45,7 +47,7 @@ pub struct Stacks {
 
 impl Stacks {
     pub const NONE: Stacks =
-        Stacks { all: Vec::new(), size: 0, guard: 0, most: 0, private: 0, protection: 0 };
+        Stacks { all: Vec::new(), extent: 0..0, size: 0, guard: 0, most: 0, private: 0, protection: 0 };
 
     /// `executable` is for programs that build trampolines on the stack, as Fortran's internal procedures do.
     pub fn new(size: usize, ranks: u32, executable: bool) -> io::Result<Stacks> {
@@ -57,7 +59,7 @@ impl Stacks {
         let guard = system::page_start(addresses / most).clamp(LEAST_GUARD, GUARD);
         let protection = system::READ_WRITE | if executable { libc::PROT_EXEC } else { 0 };
         let private = if ranks as usize <= PRIVATE { PRIVATE } else { 1 };
-        let mut stacks = Stacks { all: Vec::new(), size, guard, most, private, protection };
+        let mut stacks = Stacks { all: Vec::new(), extent: 0..0, size, guard, most, private, protection };
         while let Err(error) = stacks.open() {
             if stacks.guard <= LEAST_GUARD {
                 return Err(error);
@@ -90,6 +92,9 @@ impl Stacks {
             system::checked(libc::mprotect(bottom as _, len, self.protection))?;
             libc::madvise(bottom as _, len, libc::MADV_NOHUGEPAGE);
         }
+        let lowest = if self.all.is_empty() { bottom } else { self.extent.start.min(bottom) };
+        self.extent = lowest..self.extent.end.max(bottom + len);
+        crate::memory::forget_still_range();
         self.all.push(Stack { top: bottom + len, bottom, occupant: NOBODY });
         Ok(())
     }

@@ -115,6 +115,12 @@ impl Origin {
     fn key(self) -> u64 {
         self.return_address as u64 ^ u64::from(self.id) << 48
     }
+
+    /// One line of a script makes several calls.
+    #[inline(always)]
+    fn place_in_recent(self) -> usize {
+        (self.return_address ^ usize::from(self.id)) % RECENT
+    }
 }
 
 /// How to get from a site in a thin wrapper to the wrapper's caller.
@@ -172,7 +178,7 @@ impl Sites {
     /// On the stack of the rank that makes the call.
     #[inline(always)]
     pub fn find(&mut self, origin: Origin) -> (u32, &mut Site) {
-        let (held, index) = self.recent[origin.return_address % RECENT];
+        let (held, index) = self.recent[origin.place_in_recent()];
         let Origin { return_address, id, name } = origin;
         let mut index = if held == origin.key() { index } else { self.find_slowly(return_address, id, name) };
         if self.get(index).caller != Caller::Unwanted {
@@ -181,15 +187,24 @@ impl Sites {
         (index, self.get(index))
     }
 
+    /// As [`Self::find`], for a site that was found lately and is in no wrapper.
+    #[inline(always)]
+    pub fn find_recent(&mut self, origin: Origin) -> Option<(u32, &mut Site)> {
+        let (held, index) = self.recent[origin.place_in_recent()];
+        let site = self.sites.get_mut(index as usize)?;
+        (held == origin.key() && site.caller == Caller::Unwanted).then_some((index, site))
+    }
+
     /// Takes the origin in registers, so that the fast path need not store it.
     #[cold]
     fn find_slowly(&mut self, return_address: usize, id: u16, name: &'static str) -> u32 {
-        let key = Origin { return_address, id, name }.key();
+        let origin = Origin { return_address, id, name };
+        let key = origin.key();
         let known = self.indices.get(&key).copied();
         let index =
             known.unwrap_or_else(|| self.add(Chain { call: name, addresses: vec![return_address] }, 0));
         self.indices.insert(key, index);
-        self.recent[return_address % RECENT] = (key, index);
+        self.recent[origin.place_in_recent()] = (key, index);
         index
     }
 

@@ -3,14 +3,14 @@
 use bytemuck::{Pod, Zeroable, bytes_of};
 use throng_base::Time;
 use throng_machine::Rendezvous;
-use throng_process::Memory;
 use throng_report::Trail;
 
 use super::{ANY, Envelope, Message, Pattern};
 use crate::p2p::P2p;
 use crate::p2p::matching::MessageSlot;
+use crate::p2p::prefetch::prefetch_payload;
 use crate::p2p::request::RequestSlot;
-use crate::p2p::request::{Awaited, Receipt, Receive, Request, Work};
+use crate::p2p::request::{Awaited, Request, Work};
 use crate::sched::LocalRank;
 use crate::sched::rank::{State, Wait};
 use crate::sched::wire::Record;
@@ -35,6 +35,8 @@ pub struct Acknowledgement {
 
 impl P2p {
     /// Takes a message, whose arrival time is final, towards its receiver.
+    ///
+    /// Calls are given copies of the envelope, so that it stays in registers on the paths that make none.
     #[inline(always)]
     pub(crate) fn route(&mut self, envelope: &Envelope, payload: &[u8]) {
         let Some(index) = self.sched.share.index_of(envelope.to) else {
@@ -42,26 +44,33 @@ impl P2p {
             return self.sched.wire.post(
                 self.sched.share.instance_of(envelope.to),
                 Record::Message,
-                bytes_of(envelope),
+                bytes_of(&{ *envelope }),
                 payload,
             );
         };
         self.prefetch_receivers(index);
-        match self.take_receive(index, envelope.pattern()) {
-            Some(request)
-                if self.requests[request].awaited == Awaited::Fully || self.fills_early(payload.len()) =>
-            {
-                let done = self.shake_hands(
-                    envelope,
-                    envelope.bytes(payload),
-                    self.requests[request].receive().posted,
-                    request,
-                );
-                self.fill(request, envelope, payload);
-                self.complete_request(request, done);
+        let taker = self.take_receive(index, envelope.pattern());
+        if let Some(slot) = taker {
+            let request = &mut self.requests[slot];
+            if request.blocks_its_owner() && envelope.is_eager() {
+                let done = request.receive().posted.max(envelope.arrival);
+                (request.complete, request.done) = (true, done);
+                request.fill(envelope, payload);
+                return self.count_completion(index);
             }
-            taker => self.keep(index, envelope, payload, taker),
+            if request.awaited == Awaited::Fully || self.fills_early(payload.len()) {
+                return self.deliver_to(slot, &{ *envelope }, payload);
+            }
         }
+        self.keep(index, envelope, payload, taker);
+    }
+
+    #[inline(never)]
+    fn deliver_to(&mut self, request: RequestSlot, envelope: &Envelope, payload: &[u8]) {
+        let posted = self.requests[request].receive().posted;
+        let done = self.shake_hands(envelope, envelope.bytes(payload), posted, request);
+        self.requests[request].fill(envelope, payload);
+        self.complete_request(request, done);
     }
 
     #[inline(always)]
@@ -73,6 +82,15 @@ impl P2p {
         if let Some(request) = taker {
             return self.pair(request, slot, Time::ZERO);
         }
+        let rank = &mut self.sched.ranks[index];
+        if rank.mpi.matcher.is_none() {
+            return rank.mpi.unexpected.push_new(&mut self.messages, slot);
+        }
+        self.queue_for_matcher(index, slot);
+    }
+
+    #[inline(never)]
+    fn queue_for_matcher(&mut self, index: LocalRank, slot: MessageSlot) {
         self.queue_message(index, slot);
         let rank = &self.sched.ranks[index];
         if rank.mpi.matcher.as_ref().is_some_and(|m| {
@@ -80,6 +98,12 @@ impl P2p {
         }) {
             self.note_change(index);
         }
+    }
+
+    /// Whether a receive of the running rank is sure to be neither held nor indexed.
+    #[inline(always)]
+    pub(crate) fn has_simple_queues_for(&self, pattern: Pattern) -> bool {
+        pattern.source != ANY && self.rank().mpi.matcher.is_none()
     }
 
     /// Whether a receive with this pattern has to wait for a decision in virtual time.
@@ -114,19 +138,31 @@ impl P2p {
     /// data stays in the message: the match may lie in the rank's future, and a cancel may yet undo it.
     #[inline(never)]
     pub(crate) fn pair(&mut self, request: RequestSlot, slot: MessageSlot, not_before: Time) {
+        let has_many_ranks = self.has_many_ranks();
+        let (taker, message) = (&mut self.requests[request], &self.messages[slot]);
+        if taker.is_unwatched() && message.envelope.is_eager() {
+            let receive = taker.receive_mut();
+            receive.message = slot;
+            if has_many_ranks {
+                prefetch_payload(message);
+            }
+            let done = not_before.max(receive.posted).max(message.envelope.arrival);
+            (taker.complete, taker.done) = (true, done);
+            return;
+        }
+        self.pair_and_tell(request, slot, not_before);
+    }
+
+    /// The same, where the sender or the receiver may be waiting.
+    #[inline(never)]
+    fn pair_and_tell(&mut self, request: RequestSlot, slot: MessageSlot, not_before: Time) {
         let envelope = self.messages[slot].envelope;
         let bytes = envelope.bytes(&self.messages[slot].payload);
-        let done = self.shake_hands(
-            &envelope,
-            bytes,
-            not_before.max(self.requests[request].receive().posted),
-            request,
-        );
+        let ready = not_before.max(self.requests[request].receive().posted);
+        let done = self.shake_hands(&envelope, bytes, ready, request);
+        self.requests[request].receive_mut().message = slot;
         if self.requests[request].awaited == Awaited::Fully {
-            let message = self.remove_message(slot);
-            self.fill(request, &envelope, &message.payload);
-        } else {
-            self.requests[request].receive_mut().message = slot;
+            self.unpack_early(request);
         }
         self.complete_request(request, done);
     }
@@ -136,17 +172,6 @@ impl P2p {
         let message = self.messages.remove(slot);
         self.sched.budget.release(message.weight());
         message
-    }
-
-    #[inline(always)]
-    pub(crate) fn fill(&mut self, request: RequestSlot, envelope: &Envelope, payload: &[u8]) {
-        let request = &mut self.requests[request];
-        let (memory, Receive { buffer, posted, .. }) = (Memory::of(request.owner.0), request.receive_mut());
-        let buffer = std::mem::take(buffer);
-        buffer.unpack(memory, payload);
-        let receipt = Receipt::new(envelope, payload.len() as u64, buffer.bytes(), *posted);
-        // Without its buffer a receive owns nothing, and dropping any kind of work is a call.
-        std::mem::forget(std::mem::replace(&mut request.work, Work::Received(receipt)));
     }
 
     /// Matches a stored message with a blocking receive of the running rank. Gives the time it is done.

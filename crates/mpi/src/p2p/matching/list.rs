@@ -28,6 +28,12 @@ impl<K: Key> List<K> {
         (self.head != K::NONE).then_some(self.head)
     }
 
+    /// `NONE` if it is empty.
+    #[inline(always)]
+    pub fn last(&self) -> K {
+        self.tail
+    }
+
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.head == K::NONE
@@ -36,6 +42,12 @@ impl<K: Key> List<K> {
     #[inline(always)]
     pub fn push<T: Linked<K>>(&mut self, slab: &mut Slab<T, K>, slot: K) {
         slab[slot].set_next(K::NONE);
+        self.push_new(slab, slot);
+    }
+
+    /// For an entry that has never been in a list.
+    #[inline(always)]
+    pub fn push_new<T: Linked<K>>(&mut self, slab: &mut Slab<T, K>, slot: K) {
         match std::mem::replace(&mut self.tail, slot) {
             tail if tail == K::NONE => self.head = slot,
             tail => slab[tail].set_next(slot),

@@ -96,12 +96,21 @@ pub struct Message {
     pub envelope: Envelope,
     pub payload: Payload,
     next: MessageSlot,
+    /// Leaves the slab a value for a free slot, so that a message fills two cache lines and no more.
+    _niche: bool,
 }
+
+const _: () = assert!(size_of::<Option<Message>>() == 128);
 
 impl Message {
     #[inline(always)]
     pub fn new(envelope: &Envelope, payload: &[u8]) -> Message {
-        Message { envelope: *envelope, payload: Payload::new(payload), next: MessageSlot::NONE }
+        Message {
+            envelope: *envelope,
+            payload: Payload::new(payload),
+            next: MessageSlot::NONE,
+            _niche: false,
+        }
     }
 
     /// What it counts for in the budget.

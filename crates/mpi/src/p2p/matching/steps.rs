@@ -24,6 +24,9 @@ impl P2p {
         if !self.sched.time_queue.changed.is_empty() {
             self.advance_changed_ranks();
         }
+        if self.ready.is_working_through_released() {
+            self.prefetch_released();
+        }
         self.next_ready()
     }
 

@@ -7,12 +7,14 @@ mod cancel;
 mod finish;
 mod generalized;
 mod hooks;
+mod plain_wait;
 mod wait;
 
 use std::rc::Rc;
 
 use throng_base::Time;
 use throng_mpi_types::{CommId, MpiResult, Peer, RequestId, Status, Tag, mpi_error};
+use throng_process::Memory;
 use throng_report::Trail;
 
 pub use self::finish::Finished;
@@ -24,7 +26,7 @@ use crate::objects::table::nameable;
 use crate::p2p::P2p;
 use crate::p2p::failures::Obstacle;
 use crate::p2p::matching::MessageSlot;
-use crate::p2p::matching::{Envelope, Linked, Pattern};
+use crate::p2p::matching::{Envelope, Linked, Message, Pattern};
 use crate::sched::LocalRank;
 use crate::sched::WorldRank;
 use crate::sched::rank::{State, Wait};
@@ -189,6 +191,38 @@ impl Request {
         receive
     }
 
+    /// Puts a message's data in the buffer of this receive.
+    #[inline(always)]
+    pub(crate) fn fill(&mut self, envelope: &Envelope, payload: &[u8]) {
+        let (memory, Receive { buffer, posted, .. }) = (Memory::of(self.owner.0), self.receive_mut());
+        let receipt = Receipt::new(envelope, payload.len() as u64, buffer.bytes(), *posted);
+        match buffer.as_run() {
+            Some(_) if payload.is_empty() || buffer.bytes() == 0 => {}
+            Some(address) => memory.write(address, &payload[..payload.len().min(buffer.bytes() as usize)]),
+            None => crate::p2p::plain::apart(|| std::mem::take(buffer).unpack(memory, payload)),
+        }
+        // Without a datatype a receive owns nothing, and dropping any kind of work is a call.
+        std::mem::forget(std::mem::replace(&mut self.work, Work::Received(receipt)));
+    }
+
+    /// The program has its handle.
+    #[inline(always)]
+    fn has_handle(&self) -> bool {
+        !self.detached && self.parent == RequestSlot::NONE
+    }
+
+    /// Completing it concerns nobody yet.
+    #[inline(always)]
+    pub(crate) fn is_unwatched(&self) -> bool {
+        self.awaited == Awaited::No && self.has_handle()
+    }
+
+    /// Its owner is blocked on it, and completing it does nothing but [count](P2p::count_completion).
+    #[inline(always)]
+    pub(crate) fn blocks_its_owner(&self) -> bool {
+        self.awaited == Awaited::Fully && self.has_handle()
+    }
+
     pub fn obstacle(&self) -> Option<Obstacle> {
         if let Work::Other(operation) = &self.work { operation.obstacle() } else { None }
     }
@@ -287,15 +321,20 @@ impl P2p {
         let request = &mut self.requests[slot];
         (request.complete, request.done) = (true, done);
         let owner = request.owner;
-        if request.parent != RequestSlot::NONE || request.detached || request.awaited == Awaited::AmongOthers
-        {
+        if !request.has_handle() || request.awaited == Awaited::AmongOthers {
             self.complete_indirectly(slot, done);
         } else if request.awaited == Awaited::Fully {
-            let rank = &mut self.sched.ranks[owner];
-            rank.thread.awaited -= 1;
-            if rank.thread.awaited == 0 {
-                self.wake(owner);
-            }
+            self.count_completion(owner);
+        }
+    }
+
+    /// One of the requests that a rank is blocked on has completed.
+    #[inline(always)]
+    pub(crate) fn count_completion(&mut self, owner: LocalRank) {
+        let rank = &mut self.sched.ranks[owner];
+        rank.thread.awaited -= 1;
+        if rank.thread.awaited == 0 {
+            self.wake(owner);
         }
     }
 
@@ -337,20 +376,20 @@ impl P2p {
     }
 
     /// Moves a matched receive's data into its buffer, after which the match cannot be undone.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn unpack_early(&mut self, slot: RequestSlot) {
-        if let Work::Receive(Receive { message, .. }) = self.requests[slot].work {
-            let message = self.remove_message(message);
-            self.fill(slot, &message.envelope, &message.payload);
+        let request = &mut self.requests[slot];
+        if let Work::Receive(Receive { message, .. }) = request.work {
+            let Message { envelope, payload, .. } = &self.messages[message];
+            request.fill(envelope, payload);
+            self.remove_message(message);
         }
     }
 
     /// The slot behind a handle of the running rank. `None` for the null request.
     #[inline(always)]
     pub fn request_slot(&self, id: RequestId) -> MpiResult<Option<RequestSlot>> {
-        let held = |request: &Request| {
-            request.owner == self.current && !request.detached && request.parent == RequestSlot::NONE
-        };
+        let held = |request: &Request| request.owner == self.current && request.has_handle();
         match id {
             RequestId::Null => Ok(None),
             RequestId::User(slot) if self.requests.get(RequestSlot(slot)).is_some_and(held) => {

@@ -24,7 +24,7 @@ impl P2p {
 
     /// The same, for a wait that takes no time, and so need not let other threads run.
     #[inline(always)]
-    pub(super) fn mark_for_rank(&mut self, slot: RequestSlot) {
+    pub(crate) fn mark_for_rank(&mut self, slot: RequestSlot) {
         let request = &mut self.requests[slot];
         if !request.complete && std::mem::replace(&mut request.awaited, Awaited::Fully) != Awaited::Fully {
             self.thread_mut().awaited += 1;

@@ -69,7 +69,7 @@ struct Poller {
 pub struct Pollers {
     /// By rank, up to the last that has one.
     ranks: Vec<Option<Box<Poller>>>,
-    interpreter: Option<Box<Interpreter>>,
+    pub(super) interpreter: Option<Box<Interpreter>>,
     watch: watch::Watch,
     ticks: spin::Ticks,
     has_warned: bool,

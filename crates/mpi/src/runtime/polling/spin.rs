@@ -40,6 +40,10 @@ pub fn on_tick(paused: Paused) {
     if cx.pollers.ticks.stretch != stretch {
         cx.pollers.ticks = Ticks { stretch, since: now, has_worked: false };
     }
+    // Nearly every tick of a busy run meets such a span, and a spin will still be there at the next.
+    if cx.meter.is_span_young() && !cx.has_windows() {
+        return;
+    }
     let lasted = now - cx.pollers.ticks.since;
     cx.interrupted(paused, lasted);
 }
