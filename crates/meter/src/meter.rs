@@ -15,8 +15,10 @@ use crate::traffic::Traffic;
 use crate::warming::Warming;
 use crate::{Account, Core, Doubts, Ledger, MeterOptions, Pass, Sample, Site};
 
-/// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest.
+/// Most spans are too short to measure. Once the run is under way, one in about this many stands for the rest,
+/// and one in the second figure while no other span is judged.
 const STRIDE: u32 = 63;
+const LONGEST_STRIDE: u32 = 255;
 const SPANS_OF_START_UP: u32 = 1024;
 /// In nanoseconds. The core is looked at after every span this long, and after shorter ones this often.
 const WORTH_A_LOOK: f32 = 600.0;
@@ -80,6 +82,8 @@ pub struct Meter {
     /// Spans too short to measure that may go by before one is reported, and how many that one stands for.
     unreported: u32,
     stands_for: u32,
+    stride: u32,
+    unreported_in_all: u64,
     /// The span under way is a trial or a sample, so it is reported however short it is.
     must_report: bool,
     /// How many more of them are reported one by one.
@@ -120,6 +124,8 @@ impl Meter {
             earlier_parts: None,
             unreported: 0,
             stands_for: 1,
+            stride: STRIDE,
+            unreported_in_all: 0,
             must_report: false,
             attentive_for: SPANS_OF_START_UP,
             patience: Patience::new(options.patience, instances),
@@ -196,10 +202,10 @@ impl Meter {
         self.stopwatch.start();
     }
 
-    /// False while every span is wanted: as a run starts, and where passes pair them.
+    /// About how many spans were too short to measure, and not needed as samples. Passes need all, to pair them.
     #[inline(always)]
-    pub fn may_skip_spans(&self) -> bool {
-        self.attentive_for == 0 && self.ledger.is_none()
+    pub fn unreported_spans(&self) -> u64 {
+        self.unreported_in_all
     }
 
     /// In place of [`Self::start`], for code that is known to be too short to measure.
@@ -274,6 +280,7 @@ impl Meter {
     pub fn read(&mut self, end: Option<u64>, span: Span) -> Reading {
         let (mut sample, stands_for) = match end {
             Some(end) => {
+                self.stride = STRIDE;
                 let lap = self.stopwatch.lap(end, span.excused);
                 let is_brief = self.stopwatch.was_brief(end);
                 let count = if is_brief { self.brief.take_count(self.from.with(span.to)) } else { 1 };
@@ -353,11 +360,13 @@ impl Meter {
     /// How many spans the unmeasurable one that is being reported stands for.
     fn next_stride(&mut self, clock: Time) -> u32 {
         self.attentive_for = self.attentive_for.saturating_sub(1);
-        if self.may_skip_spans() {
+        if self.attentive_for == 0 && self.ledger.is_none() {
             // A fixed stride could keep in step with the program's loop, and never see some of its spans.
             let varying =
                 (self.account.measured.to_bits() ^ clock.picos()).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 60;
-            self.unreported = STRIDE - 8 + varying as u32;
+            self.unreported = self.stride - 8 + varying as u32;
+            self.unreported_in_all += u64::from(self.unreported);
+            self.stride = LONGEST_STRIDE.min(self.stride + STRIDE);
         }
         std::mem::replace(&mut self.stands_for, self.unreported + 1)
     }

@@ -244,7 +244,10 @@ impl Recorder {
     #[inline(always)]
     pub fn sent(&mut self, from: u32, to: u32, bytes: u64) {
         self.part.sizes.add(bytes);
-        self.part.messages_to_self += u64::from(from == to);
+        if from == to {
+            std::hint::cold_path();
+            self.part.messages_to_self += 1;
+        }
         if let Some(pictures) = &mut self.pictures {
             pictures.matrix.add(from, to, bytes);
         }

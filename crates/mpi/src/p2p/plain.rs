@@ -49,7 +49,7 @@ impl Cx {
     /// Sends in the standard mode. Gives the request to wait for, if any.
     #[inline(always)]
     pub fn send_plain(&mut self, send: Transfer, route: Route, bytes: u64) -> Option<RequestSlot> {
-        launch(self, send.address, bytes, route.context, route.source, route.to, route.tag, send.comm)
+        launch(self, (send.address, bytes), route.context, (route.source, route.to), route.tag, send.comm)
     }
 
     #[inline(always)]
@@ -64,14 +64,13 @@ pub fn apart<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// A pair is passed in registers, and anything larger in memory.
 #[inline(never)]
 fn launch(
     cx: &mut Cx,
-    address: Address,
-    bytes: u64,
+    (address, bytes): (Address, u64),
     context: u64,
-    source: u32,
-    to: WorldRank,
+    (source, to): (u32, WorldRank),
     tag: u32,
     comm: CommId,
 ) -> Option<RequestSlot> {

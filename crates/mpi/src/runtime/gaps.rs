@@ -6,20 +6,19 @@ use crate::sim::Sim;
 const SLOTS: usize = 512;
 /// A site's code is looked at when so many of its calls have ended a judged span. Its functions are linked by then.
 const VISITS: u8 = 16;
-/// The decoder takes a millisecond to start, which a run with fewer such spans would not win back.
-const VISITS_OF_ALL: u32 = 1024;
+/// The decoder takes a millisecond to start, which a run would not win back with fewer unmeasurable spans.
+const LEAST_SPANS: u64 = 80_000;
 const NO_SITE: usize = usize::MAX;
 
 /// By return address. Of those that share a slot, the first to be looked at keeps it.
 pub struct Gaps {
     proven: [usize; SLOTS],
     visits: Box<[(usize, u8); SLOTS]>,
-    visits_of_all: u32,
 }
 
 impl Default for Gaps {
     fn default() -> Gaps {
-        Gaps { proven: [NO_SITE; SLOTS], visits: Box::new([(NO_SITE, 0); SLOTS]), visits_of_all: 0 }
+        Gaps { proven: [NO_SITE; SLOTS], visits: Box::new([(NO_SITE, 0); SLOTS]) }
     }
 }
 
@@ -32,10 +31,6 @@ impl Gaps {
     /// Counts a visit. True once for each slot, when its site's code should be looked at.
     #[inline(always)]
     fn is_due(&mut self, site: usize) -> bool {
-        if self.visits_of_all < VISITS_OF_ALL {
-            self.visits_of_all += 1;
-            return false;
-        }
         let (visitor, visits) = &mut self.visits[site % SLOTS];
         if *visits == VISITS {
             return false;
@@ -49,7 +44,7 @@ impl Sim {
     /// The call that returns to `site` has ended a span that was judged.
     #[inline(always)]
     pub(super) fn consider_gap_after(&mut self, site: usize) {
-        if self.meter.may_skip_spans() && self.gaps.is_due(site) {
+        if self.meter.unreported_spans() > LEAST_SPANS && self.gaps.is_due(site) {
             self.look_for_gap(site);
         }
     }

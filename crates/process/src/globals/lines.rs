@@ -67,6 +67,8 @@ pub struct CacheLines {
     /// The space between spans that `find` last met, which is usually the heap.
     gap: Range<usize>,
     scratch: Vec<Change>,
+    /// Known from the first addition on.
+    has_wide_registers: bool,
 }
 
 impl Span {
@@ -115,6 +117,19 @@ impl Piece {
         }
         let bits = (0..4).fold(0, |bits, part| bits | u64::from(equal[part].to_bitmask()) << (16 * part));
         !bits & self.owned != 0
+    }
+
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    #[inline]
+    fn differs_widely(&self, pristine: &Line) -> bool {
+        use std::arch::x86_64::{__m256i, _mm256_cmpeq_epi8, _mm256_movemask_epi8};
+        // SAFETY: as in `differs`.
+        let [live, pristine] = [self.line, std::ptr::from_ref(pristine) as usize]
+            .map(|line| unsafe { *(line as *const [__m256i; 2]) });
+        let equal = |half: usize| {
+            u64::from(_mm256_movemask_epi8(_mm256_cmpeq_epi8(live[half], pristine[half])) as u32)
+        };
+        !(equal(0) | equal(1) << 32) & self.owned != 0
     }
 
     #[inline(always)]
@@ -193,6 +208,7 @@ impl CacheLines {
             spans: Vec::new(),
             gap: 0..0,
             scratch: Vec::new(),
+            has_wide_registers: false,
         }
     }
 
@@ -231,6 +247,8 @@ impl CacheLines {
         if range.is_empty() {
             return;
         }
+        // The other features are older than these two.
+        self.has_wide_registers = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2");
         let first_piece = self.pieces.len();
         self.pieces.extend((range.start / LINE..range.end.div_ceil(LINE)).map(|number| {
             let line = number * LINE;
@@ -249,29 +267,17 @@ impl CacheLines {
     /// Returns what has changed, and puts back what was there at the start.
     #[inline(always)]
     pub fn take_out(&mut self) -> Changes {
-        if self.pieces.len() >= MANY_LINES {
-            return self.take_out_many();
-        }
-        let differs =
-            |bits: u64, (piece, pristine): (&Piece, &Line)| bits << 1 | u64::from(piece.differs(pristine));
-        match self.pieces.iter().zip(&self.pristine).rev().fold(0, differs) {
-            0 => Changes(None),
-            differing => self.take_out_few(differing),
+        match self.has_wide_registers {
+            // SAFETY: the processor has the features.
+            true if self.pieces.len() < MANY_LINES => unsafe { self.take_out_few() },
+            // SAFETY: as above.
+            true => unsafe { self.take_out_many() },
+            false => self.take_out_narrowly(),
         }
     }
 
     #[inline(never)]
-    fn take_out_few(&mut self, differing: u64) -> Changes {
-        self.move_out([(0, differing)].into_iter())
-    }
-
-    /// Looks at all lines first, with no branch that depends on what they hold.
-    #[inline(never)]
-    fn take_out_many(&mut self) -> Changes {
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi2") {
-            // SAFETY: the processor has the features: the others are older than these two.
-            return unsafe { self.take_out_widely() };
-        }
+    fn take_out_narrowly(&mut self) -> Changes {
         for run in &mut self.runs {
             let differs =
                 |at: usize| self.pieces[run.first_piece + at].differs(&self.pristine[run.first_piece + at]);
@@ -281,7 +287,24 @@ impl CacheLines {
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn take_out_widely(&mut self) -> Changes {
+    fn take_out_few(&mut self) -> Changes {
+        let mut differing = 0;
+        for (piece, pristine) in self.pieces.iter().zip(&self.pristine).rev() {
+            differing = differing << 1 | u64::from(piece.differs_widely(pristine));
+        }
+        if differing == 0 { Changes(None) } else { self.move_out_few(differing) }
+    }
+
+    /// Out of line, so that a rank with no changes saves no registers.
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    #[inline(never)]
+    fn move_out_few(&self, differing: u64) -> Changes {
+        self.move_out([(0, differing)].into_iter())
+    }
+
+    /// Looks at all lines first, with no branch that depends on what they hold.
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    fn take_out_many(&mut self) -> Changes {
         for run in &mut self.runs {
             let (pieces, pristine) = (
                 &self.pieces[run.first_piece..][..run.count],
@@ -291,7 +314,7 @@ impl CacheLines {
             run.differing = unsafe { differing_lines(pieces[0].line, pristine) };
             // Only these can have bytes that are not private.
             for end in [0, run.count - 1] {
-                if run.differing >> end & 1 != 0 && !pieces[end].differs(&pristine[end]) {
+                if run.differing >> end & 1 != 0 && !pieces[end].differs_widely(&pristine[end]) {
                     run.differing &= !(1 << end);
                 }
             }
@@ -423,19 +446,24 @@ impl CacheLines {
 mod tests {
     use super::*;
 
-    /// Against a model in which each rank has a whole copy.
     #[test]
     fn each_rank_sees_its_own_bytes_in_place_and_out_of_it() {
+        for (end, may_be_wide) in [(5000, true), (5000, false), (300, true)] {
+            compare_with_whole_copies([6000..6010, 3..end, 6020..6200], may_be_wide);
+        }
+    }
+
+    fn compare_with_whole_copies(private: [Range<usize>; 3], may_be_wide: bool) {
         let _turn = crate::instance_cell::become_instance_thread();
         let mut random = fastrand::Rng::with_seed(2);
         let base = crate::system::map(8192, crate::system::READ_WRITE).unwrap();
         // SAFETY: mapped above; no slice is kept across a swap.
         let live = || unsafe { std::slice::from_raw_parts_mut(base as *mut u8, 8192) };
         live().fill_with(|| random.u8(..));
-        let private = [6000..6010, 3..5000, 6020..6200];
         let mut lines = CacheLines::new();
         // SAFETY: disjoint parts of the mapping.
         private.iter().for_each(|range| unsafe { lines.add(base + range.start..base + range.end) });
+        lines.has_wide_registers &= may_be_wide;
         let mut models = vec![live().to_vec(); 3];
         let (mut stored, mut resident): ([Changes; 3], _) = (Default::default(), 0);
         for _ in 0..3000 {

@@ -2,6 +2,8 @@
 
 use std::ffi::c_char;
 use std::num::NonZeroU32;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::descriptors::{Descriptors, standard};
 use crate::instance_cell::InstanceCell;
@@ -90,7 +92,7 @@ struct Slab {
 
 static SLAB: InstanceCell<Slab> = InstanceCell::new(Slab { entries: Vec::new(), vacant: Vec::new() });
 /// A runtime may have state to hand over although the rank has no extras yet.
-static ALWAYS_LOOK: InstanceCell<bool> = InstanceCell::new(false);
+static ALWAYS_LOOK: AtomicBool = AtomicBool::new(false);
 
 fn at<R>(slot: NonZeroU32, work: impl FnOnce(&mut Extras) -> R) -> R {
     SLAB.with(|slab| work(&mut slab.entries[slot.get() as usize - 1]))
@@ -120,12 +122,12 @@ fn allocate() -> NonZeroU32 {
 
 /// Has [`leave`] called for every rank from now on.
 pub fn always_look() {
-    ALWAYS_LOOK.set(true);
+    ALWAYS_LOOK.store(true, Relaxed);
 }
 
 #[inline(always)]
 pub fn may_be_needed() -> bool {
-    ALWAYS_LOOK.get() | (X87::read() != X87::default())
+    ALWAYS_LOOK.load(Relaxed) | (X87::read() != X87::default())
 }
 
 /// A rank with extras is about to run.
@@ -161,7 +163,7 @@ pub fn leave(stack_pointer: usize) {
 /// A rank has ended.
 #[inline]
 pub fn retire(slot: Option<NonZeroU32>) {
-    if ALWAYS_LOOK.get() {
+    if ALWAYS_LOOK.load(Relaxed) {
         fortran::rank_is_gone();
     }
     let Some(slot) = slot else { return };

@@ -150,6 +150,8 @@ pub struct Sites {
     /// From a site in a wrapper and the wrapper's return address.
     callers: FxHashMap<(u32, usize), u32>,
     stack_page: usize,
+    /// The latest caller that was found to be so. Every site of a small `main` has the same, and asking is slow.
+    in_a_runtime: usize,
     /// In a replay, the place of each return address from one up.
     named: Vec<document::Place>,
 }
@@ -163,6 +165,7 @@ impl Sites {
             recent: [(u64::MAX, 0); RECENT],
             callers: FxHashMap::default(),
             stack_page: 0,
+            in_a_runtime: 0,
             named: Vec::new(),
         }
     }
@@ -252,7 +255,12 @@ impl Sites {
         let found =
             stack.unwind(addresses[0], addresses.len() - 1).filter(|(frame, distance)| match caller {
                 Caller::At(known) => known == *distance,
-                _ => !naming::is_in_a_runtime(frame.return_address),
+                _ if frame.return_address == self.in_a_runtime => false,
+                _ if naming::is_in_a_runtime(frame.return_address) => {
+                    self.in_a_runtime = frame.return_address;
+                    false
+                }
+                _ => true,
             });
         let Some((frame, distance)) = found else {
             self.get(index).caller = Caller::Unwanted;
