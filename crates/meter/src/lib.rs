@@ -17,8 +17,7 @@ mod traffic;
 mod warming;
 
 pub use account::{Account, Differences, Doubts, LoneSpan};
-pub use host::End;
-pub use meter::{Meter, Reading, Span};
+pub use meter::{End, Meter, Reading, Span};
 pub use options::MeterOptions;
 pub use passes::{Ledger, Pass};
 pub use sample::Site;

@@ -7,7 +7,7 @@ use throng_machine::{Clock, Measuring};
 
 use crate::brief::BriefSpans;
 use crate::filter::{ClassId, Filter, LONG_SPAN, Need};
-use crate::host::{CoreWatch, End, Lap, Stopwatch};
+use crate::host::{CoreWatch, Lap, Stopwatch};
 use crate::parts::Parts;
 use crate::passes::{Key, Pairing};
 use crate::patience::Patience;
@@ -27,6 +27,17 @@ const LOOK_PERIOD: f32 = 20e3;
 const FIRST_TOUCH: f32 = 100e3;
 /// How many nanoseconds longer a block may take to allocate and free in a heap that other ranks have left holes in.
 const SHARED_HEAP: f64 = 6.0;
+
+/// What stopping the clock has shown.
+#[derive(Clone, Copy)]
+pub enum End {
+    /// The span is too short to measure, and is to be [read](Meter::read) as a sample of its like.
+    Unmeasurable,
+    /// It needs no judging, and is this much work.
+    Brief(Time),
+    /// It is to be read with this reading of the clock.
+    At(u64),
+}
 
 /// A span that has just ended.
 #[derive(Clone, Copy)]
@@ -218,7 +229,7 @@ impl Meter {
     pub fn is_span_young(&self) -> bool {
         let is_young = |end| self.stopwatch.nanos_until(end) < LONG_SPAN.into();
         let is_timed_and_young =
-            || self.earlier_parts.is_none() && self.stopwatch.glance().exact().is_none_or(is_young);
+            || self.earlier_parts.is_none() && self.stopwatch.glance().is_none_or(is_young);
         self.measures() && (!self.is_timing || is_timed_and_young())
     }
 
@@ -228,8 +239,8 @@ impl Meter {
         if self.is_span_young() {
             return false;
         }
-        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance().exact()) else { return false };
-        let lap = self.stopwatch.lap(end, take_excused());
+        let (Some(core), Some(end)) = (&mut self.core, self.stopwatch.glance()) else { return false };
+        let lap = self.stopwatch.lap(self.stopwatch.confirm(end), take_excused());
         let part = self.earlier_parts.get_or_insert_default();
         (0..3).for_each(|_| core.look());
         part.add(lap, core.core());
@@ -250,29 +261,28 @@ impl Meter {
         self.stopwatch.is_quick()
     }
 
-    /// Stops the clock. Unless this gives `None`, the span is to be [charged](Self::charge_if_brief) or
-    /// [read](Self::read) at once. In a streak of polls and clock reads, far shorter spans count.
+    /// Stops the clock at the site `to`. Gives `None` if there is nothing more to do. In a streak of polls and clock
+    /// reads, far shorter spans count.
     #[inline(always)]
-    pub fn stop(&mut self, is_in_streak: bool) -> Option<End> {
+    pub fn stop(&mut self, to: Site, is_in_streak: bool) -> Option<End> {
         if !self.is_timing {
             return None;
         }
-        let end = if is_in_streak { self.stopwatch.look_closely() } else { self.stopwatch.glance() };
-        if end == End::Unmeasurable && self.unreported > 0 && !self.must_report {
+        let Some(end) = (if is_in_streak { self.stopwatch.look_closely() } else { self.stopwatch.glance() })
+        else {
+            if self.unreported == 0 || self.must_report {
+                return Some(End::Unmeasurable);
+            }
             self.unreported -= 1;
             return None;
+        };
+        if self.stopwatch.was_brief(end)
+            && !self.must_report
+            && let Some(picos) = self.brief.charge(self.from.with(to))
+        {
+            return Some(End::Brief(Time::from_picos(picos.into())));
         }
-        Some(end)
-    }
-
-    /// The work to charge for a span that ended at the site `to`, if it is brief and needs no judging.
-    #[inline(always)]
-    pub fn charge_if_brief(&mut self, end: End, to: Site) -> Option<Time> {
-        let (End::Glimpsed(end) | End::Exact(end)) = end else { return None };
-        if self.must_report || !self.stopwatch.was_brief(end) {
-            return None;
-        }
-        self.brief.charge(self.from.with(to)).map(|picos| Time::from_picos(picos.into()))
+        Some(End::At(if is_in_streak { end } else { self.stopwatch.confirm(end) }))
     }
 
     /// Takes a span as evidence.
@@ -291,7 +301,6 @@ impl Meter {
             None => (Sample::NOTHING, self.next_stride(span.clock)),
         };
         self.must_report = false;
-        let is_estimate = self.warming.is_estimating();
         sample.nanos = self.warming.learn(span.local_rank, self.from, span.to, sample.nanos);
         if let Some(traffic) = &mut self.traffic {
             traffic.learn(self.from, span.to, sample.nanos, span.traffic);
@@ -321,7 +330,7 @@ impl Meter {
         if sample.nanos > LONG_SPAN {
             self.needs_no_quiet = (!filter.wants_quiet_core(class)).then_some(self.from);
         }
-        if disturbed && sample.nanos > WORTH_A_LOOK && !is_estimate {
+        if disturbed && sample.nanos > WORTH_A_LOOK {
             let elapsed = span.clock.seconds() * 1e9 / self.account.scale;
             let need = match filter.need_for_quiet(class, sample, elapsed as f32) {
                 // It sets the rank up, and what that takes depends more on the shared heap than on the core.

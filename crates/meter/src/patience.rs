@@ -49,7 +49,7 @@ impl Patience {
             _ if self.allowed == 0.0 => return,
             Need::None => return,
             Need::Slight if measured < START_UP => measured,
-            Need::Slight => (AT_ONCE + EARNED * measured).min(self.allowed),
+            Need::Slight => (AT_ONCE + measured).min(self.allowed),
             Need::InProportion(share) => {
                 (self.allowed + EARNED * measured) * (f64::from(share) / DECISIVE).min(1.0).powi(2)
             }

@@ -153,12 +153,6 @@ impl Warming {
         self.is_learning
     }
 
-    /// Whether the span under way will be charged as an estimate, whatever the core does.
-    #[inline]
-    pub fn is_estimating(&self) -> bool {
-        matches!(self.cold, Some(Cold::ToSaveTime))
-    }
-
     /// Learns from the span that has ended, and gives its length without the cost of having been left cold.
     #[inline]
     pub fn learn(&mut self, rank: u32, from: Site, to: Site, nanos: f32) -> f32 {

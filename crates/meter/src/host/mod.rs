@@ -9,4 +9,4 @@ mod stalls;
 mod stopwatch;
 
 pub use self::core::CoreWatch;
-pub use self::stopwatch::{End, Lap, Stopwatch};
+pub use self::stopwatch::{Lap, Stopwatch};

@@ -32,28 +32,6 @@ pub struct Lap {
     pub end: u64,
 }
 
-/// The reading at the end of a span.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    /// The span is too short to tell from the cost of measuring.
-    Unmeasurable,
-    /// The processor has read the timestamp ahead of the span's last hundred instructions.
-    Glimpsed(u64),
-    Exact(u64),
-}
-
-impl End {
-    /// Holds the processor back for a second reading, if the first was only a glimpse. So this cannot wait.
-    #[inline(always)]
-    pub fn exact(self) -> Option<u64> {
-        match self {
-            End::Unmeasurable => None,
-            End::Glimpsed(_) => Some(fenced_timestamp()),
-            End::Exact(reading) => Some(reading),
-        }
-    }
-}
-
 pub struct Stopwatch {
     source: Source,
     started: u64,
@@ -102,8 +80,7 @@ impl Stopwatch {
         stopwatch.least_ticks = glance + (RESOLUTION / stopwatch.nanos_per_tick) as u64;
         stopwatch.own_ticks = least_mean(|| {
             let start = stopwatch.read();
-            let glimpse = std::hint::black_box(stopwatch.read());
-            if measuring.clock == Clock::Wall { fenced_timestamp() } else { glimpse }.wrapping_sub(start)
+            stopwatch.confirm(std::hint::black_box(stopwatch.read())).wrapping_sub(start)
         });
         stopwatch.least_close_ticks =
             stopwatch.own_ticks + (CLOSE_RESOLUTION / stopwatch.nanos_per_tick) as u64;
@@ -153,25 +130,27 @@ impl Stopwatch {
         self.started = self.read();
     }
 
-    /// As [`Self::glance`], for a span that may be all the work of a short loop. A glance would overtake that work.
+    /// As [`Self::glance`] and [`Self::confirm`], for a span that may be all the work of a short loop. A glance would
+    /// overtake that work.
     #[inline(never)]
-    pub fn look_closely(&self) -> End {
+    pub fn look_closely(&self) -> Option<u64> {
         if !matches!(self.source, Source::Timestamp) {
             return self.glance();
         }
-        match fenced_timestamp() {
-            now if self.has_run_for(now, self.least_close_ticks) => End::Exact(now),
-            _ => End::Unmeasurable,
-        }
+        Some(fenced_timestamp()).filter(|now| self.has_run_for(*now, self.least_close_ticks))
     }
 
+    /// The reading at the end of a span, unless the span is too short to tell from the cost of measuring.
     #[inline(always)]
-    pub fn glance(&self) -> End {
-        match self.read() {
-            now if !self.has_run_for(now, self.least_ticks) => End::Unmeasurable,
-            now if matches!(self.source, Source::Timestamp) => End::Glimpsed(now),
-            now => End::Exact(now),
-        }
+    pub fn glance(&self) -> Option<u64> {
+        Some(self.read()).filter(|now| self.has_run_for(*now, self.least_ticks))
+    }
+
+    /// The processor reads the timestamp ahead of the span's last hundred instructions, unless it is held back. This
+    /// must follow the glance at once.
+    #[inline(always)]
+    pub fn confirm(&self, glimpsed: u64) -> u64 {
+        if matches!(self.source, Source::Timestamp) { fenced_timestamp() } else { glimpsed }
     }
 
     /// A difference that wrapped, because the thread moved between cores, counts as nothing.
@@ -190,7 +169,7 @@ impl Stopwatch {
         reading.wrapping_sub(self.started) as f64 * self.nanos_per_tick
     }
 
-    /// The span that ended at the [exact](End::exact) `reading`, less the nanoseconds `excused`.
+    /// The span that ended at the [confirmed](Self::confirm) `reading`, less the nanoseconds `excused`.
     #[inline]
     pub fn lap(&mut self, reading: u64, excused: u64) -> Lap {
         let ticks = reading.wrapping_sub(self.started).saturating_sub(self.own_ticks);

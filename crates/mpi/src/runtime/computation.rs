@@ -115,12 +115,16 @@ impl Sim {
 
     /// Charges a rank that was stopped in the middle of its own code.
     pub(crate) fn cut_span_short(&mut self) {
-        if let Some(end) = self.meter.stop(false).map(End::exact) {
-            sharing::with_default_floats(|| {
-                let reading = self.read_meter(end, Site::ELSEWHERE);
-                self.charge_span(reading);
-            });
-        }
+        let end = match self.meter.stop(Site::ELSEWHERE, false) {
+            None => return,
+            Some(End::Brief(work)) => return self.charge_work(work),
+            Some(End::Unmeasurable) => None,
+            Some(End::At(end)) => Some(end),
+        };
+        sharing::with_default_floats(|| {
+            let reading = self.read_meter(end, Site::ELSEWHERE);
+            self.charge_span(reading);
+        });
     }
 }
 
@@ -129,7 +133,7 @@ impl Cx {
     #[inline(always)]
     pub(crate) fn end_span(&mut self, site: Site) {
         let is_in_streak = self.thread().streak > 0;
-        if let Some(end) = self.meter.stop(is_in_streak) {
+        if let Some(end) = self.meter.stop(site, is_in_streak) {
             self.judge_span_apart(end, site);
         }
         self.thread_mut().site = site;
@@ -137,16 +141,15 @@ impl Cx {
 
     #[inline(never)]
     pub(super) fn judge_span_apart(&mut self, end: End, to: Site) {
-        match self.meter.charge_if_brief(end, to) {
-            Some(work) => {
+        let end = match end {
+            End::Brief(work) => {
                 sharing::end_span();
-                self.charge_work(work);
+                return self.charge_work(work);
             }
-            None => {
-                let end = end.exact();
-                sharing::with_default_floats(|| self.judge_span(end, to));
-            }
-        }
+            End::Unmeasurable => None,
+            End::At(end) => Some(end),
+        };
+        sharing::with_default_floats(|| self.judge_span(end, to));
     }
 
     fn judge_span(&mut self, end: Option<u64>, to: Site) {

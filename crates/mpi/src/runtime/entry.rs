@@ -56,7 +56,7 @@ fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     }
     let span = if thread.streak > 0 || threads::active() || !cx.meter.stops_quickly() {
         SpanBefore::Running
-    } else if let Some(end) = cx.meter.stop(false) {
+    } else if let Some(end) = cx.meter.stop(Site::new(site, call.id), false) {
         SpanBefore::ToBeJudged(end)
     } else if cx.rank().mpi.phase == Phase::Initialized
         && !cx.needs_care()

@@ -41,10 +41,10 @@ impl Gaps {
 }
 
 impl Sim {
-    /// The call that returns to `site` has ended a span that was judged.
+    /// The call that returns to `site` has ended a span that was judged. The C library's calls have no site.
     #[inline(always)]
     pub(super) fn consider_gap_after(&mut self, site: usize) {
-        if self.meter.unreported_spans() > LEAST_SPANS && self.gaps.is_due(site) {
+        if self.meter.unreported_spans() > LEAST_SPANS && site != 0 && self.gaps.is_due(site) {
             self.look_for_gap(site);
         }
     }
