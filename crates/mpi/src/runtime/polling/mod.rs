@@ -73,6 +73,8 @@ pub struct Pollers {
     watch: watch::Watch,
     ticks: spin::Ticks,
     has_warned: bool,
+    /// A rank has been found waiting in a loop that makes no call.
+    has_spun: bool,
 }
 
 impl Pollers {

@@ -40,8 +40,8 @@ pub fn on_tick(paused: Paused) {
     if cx.pollers.ticks.stretch != stretch {
         cx.pollers.ticks = Ticks { stretch, since: now, has_worked: false };
     }
-    // Nearly every tick of a busy run meets such a span, and a spin will still be there at the next.
-    if cx.meter.is_span_young() && !cx.has_windows() {
+    // Nearly every tick of a busy run meets such a span, and a first spin will still be there at the next.
+    if cx.meter.is_span_young() && !cx.has_windows() && !cx.pollers.has_spun {
         return;
     }
     let lasted = now - cx.pollers.ticks.since;
@@ -104,6 +104,7 @@ impl Cx {
 
     fn wait_out_spin(&mut self, waiting: &Waiting, paused: &mut Paused) {
         // Other ranks are likely to spin here too, and this one again.
+        self.pollers.has_spun = true;
         preempt::hasten();
         let mut interests = Interests::new([]);
         interests.in_window = self.exposure_of(&waiting.loads) != Exposure::Private;
