@@ -46,7 +46,7 @@ pub fn enter(
     code
 }
 
-/// Most calls need only what is here. All else is a tail call, so that this saves no registers.
+/// Most calls need only what is here. All else is out of line.
 #[inline(never)]
 fn begin(call: &'static Call, site: usize) -> (Cx, Time) {
     let Some(mut cx) = Cx::of_running_rank() else { return outside_a_rank(call) };
