@@ -194,11 +194,13 @@ fn measuring_raises_no_floating_point_exception_in_the_program() {
 #[test]
 fn rare_work_between_calls_that_usually_follow_at_once_is_charged() {
     let program = Build::new("tests/programs/rare_work.c").flag("-O2").finish();
-    for kind in ["nothing", "loop", "library", "pointer"] {
+    for kind in ["nothing", "loop", "library", "pointer", "tail-call"] {
         // The filter might take one lone span for a stall of the host.
         let run = || program.run(2).option("cpu-scale", 1).option("no-filter", "").arg(kind);
         let seconds = || run().succeed().stdout.trim().parse::<f64>().unwrap();
-        assert!((0..3).any(|_| (seconds() > 1e-3) == (kind != "nothing")), "{kind}");
+        // Noise only adds, so the least of a few runs is the one to judge.
+        let least = (0..3).map(|_| seconds()).fold(f64::INFINITY, f64::min);
+        assert_eq!(least > 1e-3, kind != "nothing", "{kind}: {least}");
     }
 }
 

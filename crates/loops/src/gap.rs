@@ -30,12 +30,10 @@ pub(crate) fn is_gap(start: u64, code: &mut Code, libraries: &Libraries, peek: P
             {
                 paths.push(instruction.near_branch_target());
             }
-            FlowControl::IndirectBranch | FlowControl::IndirectCall => {
-                match linked_target(&instruction, libraries, peek) {
-                    Some(target) => paths.push(target),
-                    None => return false,
-                }
-            }
+            FlowControl::IndirectBranch => match linked_target(&instruction, code, libraries, peek) {
+                Some(target) => paths.push(target),
+                None => return false,
+            },
             _ => return false,
         }
     }
@@ -99,9 +97,11 @@ fn is_quick(instruction: &Instruction) -> bool {
 }
 
 /// Where a jump through the linker's table goes, if that is into the simulation.
-fn linked_target(jump: &Instruction, libraries: &Libraries, peek: Peek) -> Option<u64> {
-    // A call through a static pointer looks the same as one through the table, and the pointer may change.
-    if jump.mnemonic() != Mnemonic::Jmp || !jump.is_ip_rel_memory_operand() {
+fn linked_target(jump: &Instruction, code: &mut Code, libraries: &Libraries, peek: Peek) -> Option<u64> {
+    // A tail call through a static pointer is the same jump, and the pointer may change. Only the linker's stub goes on
+    // to push its number.
+    let is_stub = code.at(jump.next_ip(), peek)?.code() == iced_x86::Code::Pushq_imm32;
+    if !is_stub || !jump.is_ip_rel_memory_operand() {
         return None;
     }
     peek(jump.ip_rel_memory_address(), 8).filter(|target| libraries.simulation.contains(target))
@@ -125,9 +125,9 @@ mod tests {
     /// The code, and then a call by way of the linker's table of a function that begins with `callee`.
     fn is_gap_before(code: &[u8], callee: &[u8]) -> bool {
         let call = [0xe8, 0x80 - 5 - code.len() as u8, 0, 0, 0];
-        let (jump, table) = ([0xff, 0x25, 2, 0, 0, 0], 0xc0u64.to_le_bytes());
+        let (jump, table) = ([0xff, 0x25, 10, 0, 0, 0, 0x68, 0, 0, 0, 0], 0xc0u64.to_le_bytes());
         MEMORY.with_borrow_mut(|memory| {
-            for (at, bytes) in [(0, code), (code.len(), &call), (0x80, &jump), (0x88, &table), (0xc0, callee)]
+            for (at, bytes) in [(0, code), (code.len(), &call), (0x80, &jump), (0x90, &table), (0xc0, callee)]
             {
                 memory[at..][..bytes.len()].copy_from_slice(bytes);
             }
@@ -142,13 +142,14 @@ mod tests {
         assert!(is_gap_before(&[0x48, 0x89, 0xef, 0x6a, 0x01], stub), "arguments");
         assert!(is_gap_before(&[0x74, 0x02, 0x31, 0xc0], stub), "a branch forward");
         assert!(!is_gap_before(&[], replacement), "a function of the C library");
-        let work: [(&str, &[u8]); 7] = [
+        let work: [(&str, &[u8]); 8] = [
             ("a loop", &[0xff, 0xc9, 0x75, 0xfc]),
             ("a return on one path", &[0x74, 0x01, 0xc3]),
             ("a copy", &[0xf3, 0xa4]),
             ("a system call", &[0x0f, 0x05]),
             ("a call through a register", &[0xff, 0xd0]),
-            ("a call through a variable", &[0xff, 0x15, 0x82, 0, 0, 0]),
+            ("a call through a variable", &[0xff, 0x15, 0x8a, 0, 0, 0]),
+            ("a tail call through a variable", &[0xff, 0x25, 0x8a, 0, 0, 0]),
             ("many instructions", &[0x90; 60]),
         ];
         for (name, code) in work {
