@@ -2,6 +2,7 @@
 
 mod address;
 pub mod allocator;
+mod apart;
 pub mod cache;
 pub mod cores;
 pub mod exit;
@@ -16,4 +17,5 @@ pub mod wall;
 
 pub use address::Address;
 pub use allocator::HugePages;
+pub use apart::apart;
 pub use time::Time;

@@ -2,6 +2,7 @@
 //!
 //! The blocking calls are split so that the work happens in frames that are gone before the rank suspends.
 
+use throng_base::apart;
 use throng_mpi_types::{
     Address, CommId, DatatypeId, InfoId, MessageId, MpiResult, Peer, Ptr, RequestId, Status, Tag, mpi_error,
 };
@@ -13,7 +14,7 @@ use crate::p2p::Blocked;
 use crate::p2p::interests::Question;
 use crate::p2p::matching::MessageSlot;
 use crate::p2p::matching::{ANY, Pattern};
-use crate::p2p::plain::{Transfer, apart};
+use crate::p2p::plain::Transfer;
 use crate::p2p::probe::Probed;
 use crate::p2p::request::RequestSlot;
 use crate::p2p::request::handle;

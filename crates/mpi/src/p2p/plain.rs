@@ -4,6 +4,7 @@
 //! failures. Finding that out is inlined into a call's entry, where it merges with reading the ABI's numbers. What
 //! follows is the general code, compiled once more for arguments that fit in registers.
 
+use throng_base::apart;
 use throng_mpi_types::{Address, CommId, DatatypeId, Peer, Tag};
 use throng_process::Memory;
 
@@ -56,12 +57,6 @@ impl Cx {
     pub fn post_plain(&mut self, receive: Transfer, pattern: Pattern, bytes: u64) -> RequestSlot {
         post(self, receive.address, bytes, pattern.context, pattern.source, pattern.tag, receive.comm)
     }
-}
-
-/// Takes the general path out of line. The closure copies what it needs, so the short path does not store that.
-#[inline(never)]
-pub fn apart<R>(work: impl FnOnce() -> R) -> R {
-    work()
 }
 
 /// A pair is passed in registers, and anything larger in memory.

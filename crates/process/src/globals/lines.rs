@@ -13,7 +13,7 @@ use crate::pool::Block;
 const LINE: usize = 64;
 type Bytes = [u8; LINE];
 type Parts = [u8x16; 4];
-/// With fewer lines, a plain loop is quicker than setting up the wide one.
+/// With fewer lines, one pass over the pieces is quicker than going run by run.
 const MANY_LINES: usize = 32;
 /// The processor runs ahead of a longer copy by itself.
 const MOST_PREFETCHED: usize = 1024;

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use throng_base::wall;
+use throng_base::{apart, wall};
 
 pub use self::allocator::{blocks_freed, has_allocated};
 pub use self::footprint::{bytes_to_warm, has_footprints, warm};
@@ -60,15 +60,11 @@ pub fn take_excused() -> u64 {
 /// reach the program's flags.
 #[inline(always)]
 pub fn with_default_floats<R>(work: impl FnOnce() -> R) -> R {
-    /// Out of line, so that no arithmetic is moved past the changes of mode.
-    #[inline(never)]
-    fn apart<R>(work: impl FnOnce() -> R) -> R {
-        work()
-    }
     let modes = Sse::read();
     if modes != Sse::default() {
         Sse::default().load();
     }
+    // Out of line, so that no arithmetic is moved past the changes of mode.
     let result = apart(work);
     if Sse::read() != modes {
         modes.load();

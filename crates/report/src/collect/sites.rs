@@ -150,7 +150,7 @@ pub struct Sites {
     /// From a site in a wrapper and the wrapper's return address.
     callers: FxHashMap<(u32, usize), u32>,
     stack_page: usize,
-    /// The latest caller that was found to be so. Every site of a small `main` has the same, and asking is slow.
+    /// The latest caller found to lie in a runtime. All sites of a small `main` have the same, and asking is slow.
     in_a_runtime: usize,
     /// In a replay, the place of each return address from one up.
     named: Vec<document::Place>,

@@ -12,7 +12,7 @@ mod wait;
 
 use std::rc::Rc;
 
-use throng_base::Time;
+use throng_base::{Time, apart};
 use throng_mpi_types::{CommId, MpiResult, Peer, RequestId, Status, Tag, mpi_error};
 use throng_process::Memory;
 use throng_report::Trail;
@@ -199,7 +199,7 @@ impl Request {
         match buffer.as_run() {
             Some(_) if payload.is_empty() || buffer.bytes() == 0 => {}
             Some(address) => memory.write(address, &payload[..payload.len().min(buffer.bytes() as usize)]),
-            None => crate::p2p::plain::apart(|| std::mem::take(buffer).unpack(memory, payload)),
+            None => apart(|| std::mem::take(buffer).unpack(memory, payload)),
         }
         // Without a datatype a receive owns nothing, and dropping any kind of work is a call.
         std::mem::forget(std::mem::replace(&mut self.work, Work::Received(receipt)));
